@@ -1,0 +1,44 @@
+"""How often does this confidence interval really cover, and which one should I use?"""
+
+from typing import TYPE_CHECKING
+
+from jconf.lazy import import_on_use
+from jconf.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from jconf import binomial as binomial
+    from jconf import likelihood as likelihood
+    from jconf import mean as mean
+    from jconf import plot as plot
+    from jconf.arguments.interval import Interval as Interval
+    from jconf.binomial.interval import binomial_interval as binomial_interval
+    from jconf.coverage.exact import exact_coverage as exact_coverage
+    from jconf.coverage.likelihood import likelihood_coverage as likelihood_coverage
+    from jconf.coverage.simulated import simulate_coverage as simulate_coverage
+    from jconf.likelihood.interval import likelihood_interval as likelihood_interval
+    from jconf.mean.interval import mean_interval as mean_interval
+    from jconf.resample.interval import resample_interval as resample_interval
+    from jconf.sampling.sampler import Sampler as Sampler
+
+_HOMES = {
+    "binomial": None,
+    "likelihood": None,
+    "mean": None,
+    "plot": None,
+    "Interval": "arguments.interval",
+    "Sampler": "sampling.sampler",
+    "binomial_interval": "binomial.interval",
+    "exact_coverage": "coverage.exact",
+    "likelihood_coverage": "coverage.likelihood",
+    "likelihood_interval": "likelihood.interval",
+    "mean_interval": "mean.interval",
+    "resample_interval": "resample.interval",
+    "simulate_coverage": "coverage.simulated",
+}
+__all__ = list(_HOMES)
+
+if not TYPE_CHECKING:
+    __getattr__ = import_on_use(__name__, _HOMES)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,58 @@
+"""Names of methods and options: forgiving in spelling, helpful when unknown."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+Name = TypeVar("Name", bound=str)
+
+
+def normalize(name: str) -> str:
+    """Ignore case, and treat hyphen, space and underscore alike."""
+    return re.sub(r"[-\s_]+", "_", name.strip().lower())
+
+
+def choose(
+    what: str, name: object, known: Iterable[Name], aliases: Mapping[str, Name] | None = None
+) -> Name:
+    """The known name that `name` spells, or a ValueError that suggests the nearest."""
+    names = list(known)
+    spellings = {normalize(option): option for option in names}
+    spellings |= {normalize(alias): option for alias, option in (aliases or {}).items()}
+    hint = ""
+    if isinstance(name, str):
+        if normalize(name) in spellings:
+            return spellings[normalize(name)]
+        nearest = difflib.get_close_matches(normalize(name), spellings, n=1)
+        if nearest:
+            hint = f" Did you mean {spellings[nearest[0]]!r}?"
+    raise ValueError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(names)}")
+
+
+def label_methods(methods: Any) -> dict[str, Any]:
+    """One method, several, or a {label: method} mapping, as a mapping from label to method."""
+    if isinstance(methods, Mapping):
+        pairs = [(str(label), method) for label, method in methods.items()]
+    else:
+        is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
+        pairs = [(_label(method), method) for method in (methods if is_many else [methods])]
+    if not pairs:
+        raise ValueError("methods is empty; give at least one name or function")
+    labelled: dict[str, Any] = {}
+    for label, method in pairs:
+        if not isinstance(method, str) and not callable(method):
+            raise ValueError(f"a method must be a name or a function, got {method!r}")
+        if label in labelled:
+            raise ValueError(
+                f"methods holds {label!r} twice; drop one, or pass a {{label: method}} dictionary"
+            )
+        labelled[label] = method
+    return labelled
+
+
+def _label(method: Any) -> str:
+    if isinstance(method, str):
+        return str(method)
+    named = getattr(method, "func", method)  # functools.partial has no name of its own
+    return getattr(named, "__name__", type(named).__name__)

@@ -1,0 +1,83 @@
+"""The `jconf` command: its subcommands, and how it fails."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+from jconf.cli import backend
+from jconf.cli.report import note
+from jconf.version import __version__
+
+BAD_INPUT = 2
+FAILED = 1
+INTERRUPTED = 130
+
+# A command is the function of that name in the module of that name, imported when it is run.
+COMMANDS = {
+    "coverage": "Exact coverage of binomial intervals over a grid of n and p.",
+    "binomial": "Intervals for a proportion: x successes in n trials.",
+    "mean": "Intervals for the mean of a column of data, corrected for skewness.",
+    "simulate": "Coverage of intervals for a mean, over simulated samples.",
+    "resample": "Bootstrap and split-sample intervals for any statistic.",
+    "likelihood": "Wald, Terrell and profile intervals for your log-likelihood.",
+}
+
+app = App(
+    name="jconf",
+    help="How often does this confidence interval really cover, and which one should I use?",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_none",
+)
+for position, (name, summary) in enumerate(COMMANDS.items()):
+    app.command(f"jconf.cli.{name}:{name}", name=name, help=summary, sort_key=position)
+
+
+@app.meta.default
+def launch(
+    *tokens: Annotated[str, Parameter(show=False, allow_leading_hyphen=True)],
+    device: Literal["cpu", "gpu"] | None = None,
+) -> None:
+    """How often does this confidence interval really cover, and which one should I use?
+
+    Parameters
+    ----------
+    device
+        Where to compute; by default on all GPUs if there are any, else on the CPU.
+    """
+    backend.configure(device)
+    app(tokens, exit_on_error=False, print_error=False)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app.meta(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except (CycloptsError, ValueError) as error:
+        note(f"jconf: {error}")
+        return BAD_INPUT
+    except BrokenPipeError:
+        # The reader, such as `head`, has left; keep the flush at exit from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OSError, MemoryError) as error:
+        note(f"jconf: {str(error) or 'out of memory'}")
+        return FAILED
+    except KeyboardInterrupt:
+        note("jconf: interrupted")
+        return INTERRUPTED
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(f"Warning: {message}")
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,37 @@
+"""Setting JAX up for a command, through the environment and so before it is imported."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def configure(device: str | None) -> None:
+    if "jax" not in sys.modules:
+        _keep_compiled_kernels()
+        if device == "cpu":
+            os.environ["JAX_PLATFORMS"] = "cpu"
+    if device == "gpu":
+        _require_gpu()
+
+
+def _keep_compiled_kernels() -> None:
+    """Compiling takes longer than most commands, so keep the code (never results) on disk."""
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jconf"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    if os.access(folder, os.W_OK):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _require_gpu() -> None:
+    import jax
+
+    if jax.default_backend() != "gpu":
+        raise ValueError(
+            "--device gpu: JAX finds no GPU; install jconf with its cuda extra, or use --device cpu"
+        )

@@ -1,0 +1,91 @@
+"""The options that the commands share."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.files.atomic import check_writable
+from jconf.files.results import FILE_FORMATS
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+_CONFIDENCE = Group("Confidence", sort_key=1)
+_OUTPUT = Group("Output", sort_key=2)
+
+Methods = Annotated[list[str] | None, Parameter(name=["--method", "-m"])]
+
+
+def method_names(given: list[str] | None, default: tuple[str, ...]) -> list[str]:
+    """The names given by repeating `-m`, or with commas between them."""
+    return [name.strip() for names in given or default for name in names.split(",")]
+
+
+@Parameter(name="*", group=_CONFIDENCE)
+@dataclass(frozen=True)
+class ConfidenceOptions:
+    level: float | None = None
+    """Confidence level; 0.95 unless --alpha or --sigma is given."""
+    alpha: float | None = None
+    """Error rate, 1 - level."""
+    sigma: float | None = None
+    """Level in normal standard deviations, such as 5."""
+    side: str = "two-sided"
+    """two-sided, lower (a lower bound) or upper."""
+
+    def checked(self) -> Confidence:
+        if self.sigma is None:
+            return check_confidence(self.level, self.alpha, self.side)
+        if self.level is not None or self.alpha is not None:
+            raise ValueError("give only one of --level, --alpha and --sigma")
+        tails = 2 if check_confidence(None, None, self.side).side == "two-sided" else 1
+        try:
+            return check_confidence(None, tails * math.erfc(self.sigma / 2**0.5) / 2, self.side)
+        except ValueError:
+            limits = "0.68 and 8" if tails == 2 else "0 and 7.9"
+            raise ValueError(f"--sigma must be between {limits}, got {self.sigma:g}") from None
+
+    def keywords(self) -> dict[str, Any]:
+        """`alpha` and `side`, as the checked calls take them."""
+        return self.checked()._asdict()
+
+
+@Parameter(name="*", group=_OUTPUT)
+@dataclass(frozen=True)
+class OutputOptions:
+    format: Literal["table", "csv", "json"] | None = None
+    """How to print the result; a table by default."""
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None
+    """Save the whole result to a .csv, .json or .nc file."""
+    plot: Path | None = None
+    """Save a figure to a .png, .svg or .pdf file."""
+
+    def check(self, *inputs: Path | str | None) -> None:
+        """Refuse files that cannot be written, or that are among the command's `inputs`."""
+        if self.output is not None:
+            self.file_format()
+        if self.plot is not None and _suffix(self.plot) not in PLOT_FORMATS:
+            raise ValueError(f"--plot: {str(self.plot)!r} must end in .png, .svg or .pdf")
+        for option, path in (("--output", self.output), ("--plot", self.plot)):
+            if path is None:
+                continue
+            check_writable(path, option)
+            if any(source and Path(source).resolve() == path.resolve() for source in inputs):
+                raise ValueError(f"{option}: {str(path)!r} is the input; choose another name")
+
+    def file_format(self) -> str:
+        assert self.output is not None
+        if _suffix(self.output) not in FILE_FORMATS:
+            raise ValueError(f"--output: {str(self.output)!r} must end in .csv, .json or .nc")
+        return _suffix(self.output)
+
+
+def _suffix(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
+
+
+DEFAULT_CONFIDENCE = ConfidenceOptions()
+DEFAULT_OUTPUT = OutputOptions()

@@ -1,0 +1,68 @@
+"""Tables for people to read."""
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from jconf.files.results import Result, columns_of, rows_of
+
+_DIGITS = 6
+_GAP = "  "
+
+
+def plain_text(text: str) -> str:
+    """Text from a user's file, with control characters shown and not obeyed."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_table(result: Result, title: str) -> None:
+    """Aligned columns that are never wrapped or cut, so that no digit is lost."""
+    names = columns_of(result)
+    rows = list(rows_of(result))
+    digits = [_digits_to_tell_bounds_apart(dict(zip(names, row, strict=True))) for row in rows]
+    columns = [
+        _aligned(name, [row[index] for row in rows], digits) for index, name in enumerate(names)
+    ]
+    header, *lines = (_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True))
+    if sys.stdout.isatty():
+        from rich.console import Console
+
+        console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+        console.print(plain_text(title))
+        console.print(header, style="bold")
+    else:
+        print(plain_text(title), header, sep="\n")
+    print(_GAP.join("-" * len(column[0]) for column in columns), *lines, sep="\n")
+
+
+def _aligned(name: str, values: Sequence[Any], digits: Sequence[int]) -> list[str]:
+    cells = [plain_text(name), *map(_cell, values, digits)]
+    width = max(map(len, cells))
+    is_text = any(isinstance(value, str) for value in values)
+    return [cell.ljust(width) if is_text else cell.rjust(width) for cell in cells]
+
+
+def _cell(value: Any, digits: int) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return plain_text(str(value))
+    if value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    if 0.999 < value < 1:  # a coverage at 5σ must not be shown as 1
+        digits = max(digits, min(16, 2 - math.floor(math.log10(1 - value))))
+    padded = f"{value:#.{digits}g}"
+    return (repr(value) if len(repr(value)) < len(padded) else padded).rstrip(".")
+
+
+def _digits_to_tell_bounds_apart(record: dict[str, Any]) -> int:
+    lower, upper = record.get("lower"), record.get("upper")
+    if isinstance(lower, float) and isinstance(upper, float) and 0 < upper - lower < math.inf:
+        shared = math.log10(max(abs(lower), abs(upper)) / (upper - lower))
+        return min(17, max(_DIGITS, math.ceil(shared) + 4))
+    return _DIGITS

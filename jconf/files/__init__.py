@@ -1,0 +1,1 @@
+"""Floor 4: reading and writing the files of users."""

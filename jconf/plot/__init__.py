@@ -1,0 +1,14 @@
+"""Figures. Each function returns Matplotlib objects and never calls `show()`."""
+
+from jconf.lazy import import_on_use
+
+_HOMES = {
+    "coverage": "curves",
+    "misses": "curves",
+    "heatmap": "maps",
+    "intervals": "bounds",
+    "likelihood": "profiles",
+    "resampling": "resamples",
+}
+__all__ = list(_HOMES)
+__getattr__ = import_on_use(__name__, _HOMES)
