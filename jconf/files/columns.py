@@ -1,0 +1,212 @@
+"""Columns of numbers from a user's file: the one reader behind every command."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jconf.arguments.numbers import Floats
+from jconf.files.decoding import decode
+from jconf.files.delimited import SPACES, Row, check_delimiter, find_delimiter, split_rows
+from jconf.files.layout import Table, cell_at, choose_columns, filled, find_table
+from jconf.files.numerals import Cell, is_ambiguous, is_text, proven_mark, to_number
+from jconf.files.workbooks import is_workbook, read_sheets
+
+LARGEST_FILE_BYTES = 50 * 10**6
+
+_MOST_ROWS_SHOWN = 5
+_MARK_NAMES = {".": "point", ",": "comma"}
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|sd|合計|合计|итого) ?:?",
+    re.IGNORECASE,
+)
+
+
+class Reading(NamedTuple):
+    """What the user has said about a file; None leaves it to be detected."""
+
+    columns: Sequence[str] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+
+
+class Columns(NamedTuple):
+    values: dict[str, Floats]
+    notes: list[str]
+    """What was left out or guessed."""
+
+
+def read_columns(data: bytes, reading: Reading) -> Columns:
+    """The chosen columns, without the rows in which any of them is missing."""
+    if len(data) > LARGEST_FILE_BYTES:
+        raise ValueError(
+            f"it is over the limit of {LARGEST_FILE_BYTES // 10**6} MB; "
+            "save only the columns that you need, or pass an array to jconf in Python"
+        )
+    if is_workbook(data):
+        return _from_workbook(data, reading)
+    if reading.sheet is not None:
+        raise ValueError("--sheet is for workbooks, and this is a text file")
+    text, guessed = decode(data, reading.encoding, reading.columns)
+    if reading.delimiter is None:
+        delimiter = find_delimiter(text, reading.decimal, reading.columns)
+    else:
+        delimiter = check_delimiter(reading.delimiter)
+    guess = f"it is not UTF-8 and was read as {guessed}; if names look wrong, give --encoding"
+    try:
+        table = find_table(split_rows(text, delimiter), reading.columns, reading.header_row)
+        table = _stood_upright(table, reading)
+        columns = _from_table(table, choose_columns(table, reading.columns), reading, delimiter)
+    except ValueError as error:
+        raise ValueError(f"{error}. Also, {guess}" if guessed else str(error)) from None
+    if guessed and not "".join(columns.values).isascii():
+        columns.notes.append(guess)
+    return columns
+
+
+def _from_workbook(data: bytes, reading: Reading) -> Columns:
+    tables, problems = {}, {}
+    for name, rows in read_sheets(data, reading.sheet).items():
+        if first := next(rows, None):
+            try:
+                rows = itertools.chain([first], rows)
+                table = find_table(rows, reading.columns, reading.header_row)
+                table = _stood_upright(table, reading)
+                tables[name] = table, choose_columns(table, reading.columns)
+            except ValueError as error:
+                problems[name] = f"sheet {name!r}: {error}"
+    if len(tables) > 1:
+        raise ValueError(f"choose a sheet with --sheet from {', '.join(map(repr, tables))}")
+    if not tables:
+        raise ValueError("\n".join(problems.values()) or "it holds no data")
+    ((name, (table, positions)),) = tables.items()
+    columns = _from_table(table, positions, reading, None)
+    if problems:
+        columns.notes.append(f"read the sheet {name!r}; --sheet chooses another")
+    return columns
+
+
+def _stood_upright(table: Table, reading: Reading) -> Table:
+    """A single row of numbers is a list of them."""
+    row = table.head[0]
+    if len(table.head) > 1 or reading.columns or (table.header and filled(table.header) > 1):
+        return table
+    return table._replace(head=[Row(row.number, [cell]) for cell in row.cells if cell != ""])
+
+
+def _from_table(
+    table: Table, positions: Sequence[int], reading: Reading, delimiter: str | None
+) -> Columns:
+    notes = []
+    if table.header and table.skipped:
+        notes.append(
+            f"took row {table.header.number} as the header and skipped what is above it; "
+            "--header-row chooses another"
+        )
+    numbers, columns, summaries = _gather(table, positions, delimiter)
+    if summaries:
+        notes.append(f"left out the totals or averages at the end ({_listed(summaries)})")
+    labels = [table.label(position) for position in positions]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} ({i + 1})" for label, i in zip(labels, positions, strict=True)]
+    values = []
+    for label, cells in zip(labels, columns, strict=True):
+        decimal = reading.decimal or _decimal_mark(cells, numbers, table, delimiter)
+        values.append(_convert(label, cells, numbers, decimal))
+    complete = ~np.isnan(values).any(axis=0)
+    if not complete.any():
+        raise ValueError(f"no row has a number for {' and '.join(map(repr, labels))}")
+    missing = np.array(numbers)[~complete]
+    if len(table.names) == 1:  # a lone column's empty cell is a blank row
+        missing = np.union1d(missing, np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers))
+    if missing.size:
+        notes.append(
+            f"left out {missing.size:,} {'row' if missing.size == 1 else 'rows'} with a missing "
+            f"value ({_listed(missing)}); {complete.sum():,} remain"
+        )
+    return Columns({name: v[complete] for name, v in zip(labels, values, strict=True)}, notes)
+
+
+def _gather(
+    table: Table, positions: Sequence[int], delimiter: str | None
+) -> tuple[list[int], list[list[Cell]], list[int]]:
+    """The numbers of the rows, the chosen columns' cells, and the closing rows of totals."""
+    width = len(table.names)
+    numbers: list[int] = []
+    columns: list[list[Cell]] = [[] for _ in positions]
+    first_summary = None
+    for row in itertools.chain(table.head, table.rest):
+        # A cell too many, or one too few between spaces, would shift a neighbour into the column.
+        count = len(row.cells)
+        if any(row.cells[width:]) or (delimiter == SPACES and count < width):
+            raise ValueError(
+                f"row {row.number} has {count} cells and the table has {width} columns; quote "
+                "cells that hold the delimiter, write NA for missing ones, "
+                "or give --delimiter or --header-row"
+            )
+        label = next((cell for cell in row.cells if cell != ""), "")
+        if isinstance(label, str) and _SUMMARY.fullmatch(label) and width > 1:
+            first_summary = first_summary or len(numbers)
+        elif first_summary and (filled(row) > 1 or not is_text(label)):
+            first_summary = None
+        numbers.append(row.number)
+        for column, position in zip(columns, positions, strict=True):
+            column.append(cell_at(row, position))
+    end = first_summary or len(numbers)
+    return numbers[:end], [column[:end] for column in columns], numbers[end:]
+
+
+def _decimal_mark(
+    cells: Sequence[Cell], numbers: Sequence[int], table: Table, delimiter: str | None
+) -> str:
+    """The mark that the column proves, or else its neighbours; 1,234 alone proves none."""
+    if mark := proven_mark(cells):
+        return mark
+    index = next((index for index, cell in enumerate(cells) if is_ambiguous(cell)), None)
+    if index is None:
+        return "."
+    proven = {proven_mark([cell]) for row in table.head for cell in row.cells} - {None}
+    if len(proven) == 1:
+        return str(proven.pop())
+    # Three decimals are common. They look like thousands only among whole numbers or semicolons.
+    among_whole = any(str(cell).lstrip("-").isdigit() and cell != "0" for cell in cells)
+    if "." in str(cells[index]) and (delimiter == "," or not (among_whole or delimiter == ";")):
+        return "."
+    cell = cells[index]
+    raise ValueError(
+        f"row {numbers[index]}: {cell!r} is ambiguous; give --decimal point to read it as "
+        f"{to_number(cell, '.'):.15g}, or --decimal comma for {to_number(cell, ','):.15g}"
+    )
+
+
+def _convert(label: str, cells: Sequence[Cell], numbers: Sequence[int], decimal: str) -> Floats:
+    values = np.empty(len(cells))
+    for index, cell in enumerate(cells):
+        value = to_number(cell, decimal)
+        if value is None or math.isinf(value):
+            if value is not None:
+                problem = "is too large for a float64; rescale the column"
+            elif not is_text(cell):
+                problem = (
+                    f"is not a number with a decimal {_MARK_NAMES[decimal]}; "
+                    "write the whole column in one way, and see --decimal"
+                )
+            else:
+                problem = "is not a number; correct it, or write NA for a missing value"
+                if index == 0:
+                    problem += f" (if it is a name, give --header-row {numbers[0]})"
+            raise ValueError(f"row {numbers[index]}, {label}: {cell!r:.60} {problem}")
+        values[index] = value
+    return values
+
+
+def _listed(rows: Sequence[int] | np.ndarray) -> str:
+    shown = ", ".join(map(str, rows[:_MOST_ROWS_SHOWN]))
+    more = ", ..." if len(rows) > _MOST_ROWS_SHOWN else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"

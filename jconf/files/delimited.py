@@ -1,0 +1,144 @@
+"""Text as rows of cells, whatever separates them."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from jconf.files.numerals import Cell, is_number, is_text
+
+HEAD_ROWS = 200
+SPACES = " "
+ONE_COLUMN = "\x1f"
+DELIMITER_NAMES = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "space": SPACES,
+    "none": ONE_COLUMN,
+}
+
+_COMMENT = re.compile(r"\s*#+(\s|$)")
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*\n', re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    """`number` is the line of a text file, or the row of a sheet."""
+
+    number: int
+    cells: Sequence[Cell]
+    is_comment: bool = False
+
+
+def split_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank, with their cells trimmed."""
+    record: list[str] = []
+    is_comment = False
+
+    def lines() -> Iterator[str]:
+        nonlocal is_comment
+        for line in io.StringIO(
+            _EXCEL_HINT.sub("\n", text, 1) if _EXCEL_HINT.match(text) else text
+        ):
+            if not record:
+                is_comment = "#" in line and bool(_COMMENT.match(line))
+                if is_comment:
+                    line = line.lstrip(" \t#").replace('"', "")
+            record.append(line)
+            yield line.replace("\t", " ").strip() + "\n" if delimiter == SPACES else line
+
+    number = 1
+    try:
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            if len(record) > 1:  # a stray quotation mark would swallow the rows below it
+                list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+            trimmed = [cell.strip() for cell in cells]
+            if any(trimmed):
+                yield Row(number, trimmed, is_comment)
+            number += len(record)
+            record.clear()
+    except csv.Error as error:
+        raise ValueError(
+            f"row {number} cannot be split into cells ({error}); look for a stray quotation mark"
+        ) from None
+
+
+def check_delimiter(given: str) -> str:
+    delimiter = DELIMITER_NAMES.get(given.lower(), given)
+    if len(delimiter) != 1 or delimiter in '"\r\n' or delimiter.isalnum():
+        raise ValueError(
+            f"--delimiter must be one punctuation mark, or tab, space or none, got {given!r}"
+        )
+    return delimiter
+
+
+def find_delimiter(text: str, decimal: str | None, columns: Sequence[str]) -> str:
+    """What separates the cells, judged from the first rows."""
+    if hint := _EXCEL_HINT.match(text):
+        return check_delimiter(hint[1])
+    filled = (line.strip() for line in io.StringIO(text) if not _COMMENT.match(line))
+    lines = list(itertools.islice(filter(None, filled), HEAD_ROWS))
+    # Titles have no say, and a comma comes last because it may be a decimal mark.
+    body = lines[len(lines) // 2 :]
+    for delimiter in "\t;|":
+        if _separates_numbers(body, delimiter) and not all(f",{delimiter}" in row for row in body):
+            return delimiter
+    if _is_one_column(lines, decimal, columns):
+        return ONE_COLUMN
+    if all(len(line.split()) > 1 and not any(map(is_text, line.split())) for line in body):
+        return SPACES
+    for delimiter in ("," + SPACES)[:: -1 if decimal == "," else 1]:
+        if _separates_numbers(body, delimiter):
+            return delimiter
+    # No numbers so far, or rows that end early: go by the row above them.
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    commonest = max(counts, key=counts.__getitem__)
+    first = next((row for row, line in enumerate(lines) if is_number(line)), len(lines))
+    in_header = first > 0 and commonest in lines[first - 1]
+    return commonest if in_header or 2 * counts[commonest] > len(lines) else ONE_COLUMN
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _separates_numbers(lines: Iterable[str], delimiter: str) -> bool:
+    rows = [_cells(line, delimiter) for line in lines]
+    wide = [cells for cells in rows if len(cells) > 1]
+    with_numbers = sum(any(map(is_number, cells)) for cells in wide)
+    return 2 * len(wide) > len(rows) and 4 * with_numbers > len(wide)
+
+
+def _is_one_column(lines: Sequence[str], decimal: str | None, columns: Sequence[str]) -> bool:
+    """Whether the lines are single numbers, even if they hold commas or spaces, as 1 234,5 does."""
+    first = next((row for row, line in enumerate(lines) if is_number(line)), len(lines))
+    numbers = [line for line in lines[first:] if is_number(line)]
+    if len(lines) == 1 or 2 * len(numbers) <= len(lines) - first:
+        return False
+    if len(columns) > 1 or any(name.isdigit() and name != "1" for name in columns):
+        return False
+    header = lines[first - 1] if first else ""
+    if not any("," in line for line in numbers):
+        if len(_cells(header, ",")) > 1 and any("," in line for line in lines[first:]):
+            return False
+        return not all(SPACES in line for line in numbers) or len(header.split()) == 1
+    if decimal == ",":
+        return True
+    if len(_cells(header, ",")) > 1:
+        # "Weight, kg" above 1,5 is not how a program writes two columns.
+        if ", " not in header or any(name in _cells(header, ",") for name in columns):
+            return False
+    elif header or not all("," in line for line in numbers):
+        return True
+    example = next(line for line in numbers if "," in line)
+    raise ValueError(
+        f"{example!r} may be one number or two; give --decimal comma for decimal commas, "
+        "--delimiter comma for columns, or --delimiter none --decimal point for thousands"
+    )

@@ -1,0 +1,204 @@
+"""Where a table's header is, and which of its columns are meant."""
+
+import difflib
+import itertools
+import re
+import statistics
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from jconf.files.decoding import name_key
+from jconf.files.delimited import HEAD_ROWS, Row
+from jconf.files.numerals import Cell, is_missing, is_number, is_text
+
+_MOST_NAMES_SHOWN = 20
+_SPOILT_NUMBER = re.compile(r"\W*(\d|inf(inity)?$)|#[A-Z/0]+[!?]$", re.IGNORECASE)
+
+
+class Table(NamedTuple):
+    header: Row | None
+    skipped: list[Row]
+    """Titles and the like, above the header."""
+    head: list[Row]
+    """The first rows of data, from which the layout is judged."""
+    rest: Iterator[Row]
+
+    @property
+    def names(self) -> list[str]:
+        if self.header:
+            return [_name(cell) for cell in self.header.cells]
+        return [""] * max(len(row.cells) for row in self.head)
+
+    def label(self, position: int) -> str:
+        return self.names[position] or f"column {position + 1}"
+
+
+def _name(cell: Cell) -> str:
+    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def cell_at(row: Row, position: int) -> Cell:
+    return row.cells[position] if position < len(row.cells) else ""
+
+
+def filled(row: Row) -> int:
+    return sum(cell != "" for cell in row.cells)
+
+
+def find_table(rows: Iterator[Row], wanted: Sequence[str], header_row: int | None) -> Table:
+    top: list[Row] = []
+    body: list[Row] = []
+    for row in rows:
+        top.append(row)
+        if not row.is_comment:
+            body.append(row)
+        if len(body) >= HEAD_ROWS + (header_row or 0):
+            break
+    if not body:
+        raise ValueError("it holds no data")
+    if header_row is None:
+        header = _row_naming(body, wanted) or _likely_header(body) or _comment_header(top, body)
+    else:
+        header = next((row for row in top if row.number == header_row), None)
+        if header is None and header_row != 0:
+            raise ValueError(f"--header-row {header_row}: that row is blank or does not exist")
+    start = header.number if header else 0
+    head = [row for row in body if row.number > start]
+    if not head:
+        raise ValueError(f"it has no numbers below its header, row {start}")
+    skipped = [row for row in body if row.number < start]
+    table = Table(header, skipped, head, (row for row in rows if not row.is_comment))
+    return _with_row_numbers_named(table)
+
+
+def _row_naming(rows: Sequence[Row], wanted: Sequence[str]) -> Row | None:
+    """The row that holds the wanted names. A title may hold one too, but is narrower."""
+    width = max(len(row.cells) for row in rows)
+    keys = {name_key(name) for name in wanted if not (name.isdecimal() and int(name) <= width)}
+    if not keys:
+        return None
+    searched = rows[:1] if all(map(is_number, keys)) else rows
+    holding = [row for row in searched if keys <= {name_key(_name(cell)) for cell in row.cells}]
+    header = max(holding, key=filled, default=None)
+    for row, below in itertools.pairwise(rows):
+        if row is header and below in holding and filled(below) == filled(row):
+            header = below
+    return header
+
+
+def _likely_header(rows: Sequence[Row]) -> Row | None:
+    """Of the rows above the data, the one with most names over the columns of numbers."""
+    later = rows[len(rows) // 2 :]
+    numeric = number_columns(later) or number_columns(rows)
+    if not numeric:
+        return max(rows, key=filled)
+    usual = statistics.median(map(filled, later))
+    above = list(
+        itertools.takewhile(
+            lambda row: (
+                2 * filled(row) <= usual or not any(is_number(cell_at(row, i)) for i in numeric)
+            ),
+            rows[:-1],
+        )
+    )
+
+    def score(row: Row) -> tuple[int, int]:
+        cells = (str(cell_at(row, position)) for position in numeric)
+        return sum(is_text(cell) and not _SPOILT_NUMBER.match(cell) for cell in cells), filled(row)
+
+    best = max(map(score, above), default=(0, 0))
+    if best[0] == 0:
+        return None
+    tied = [row for row in above if score(row) == best]
+    for row, below in itertools.pairwise(tied):
+        is_title = below.number > row.number + 1 or any(" " in str(cell) for cell in row.cells)
+        if filled(row) > 1 or not is_title:
+            return row
+    return tied[-1]
+
+
+def _comment_header(top: Sequence[Row], body: Sequence[Row]) -> Row | None:
+    """NumPy and gnuplot put the names in a comment just above the numbers."""
+    above = [row for row in top if row.number == body[0].number - 1]
+    fits = above and len(above[0].cells) == len(body[0].cells)
+    return above[0] if fits and all(map(is_text, above[0].cells)) else None
+
+
+def _with_row_numbers_named(table: Table) -> Table:
+    """R's write.table leaves the column of row numbers out of the header."""
+    header = table.header
+    if header and len(table.head) > 2:
+        expected = [(str(n), len(header.cells) + 1) for n in range(1, len(table.head) + 1)]
+        if [(row.cells[0], len(row.cells)) for row in table.head if row.cells[-1]] == expected:
+            return table._replace(header=header._replace(cells=["", *header.cells]))
+    return table
+
+
+def number_columns(rows: Sequence[Row]) -> list[int]:
+    """The positions at which at least half of what is there are numbers."""
+    columns = itertools.zip_longest(*(row.cells for row in rows), fillvalue="")
+    present = ([cell for cell in column if not is_missing(cell)] for column in columns)
+    return [
+        position
+        for position, cells in enumerate(present)
+        if cells and 2 * sum(map(is_number, cells)) >= len(cells)
+    ]
+
+
+def choose_columns(table: Table, wanted: Sequence[str]) -> list[int]:
+    """The positions of the wanted columns, or of the only column of numbers."""
+    if wanted:
+        positions = [_position(table, name) for name in wanted]
+        if len(set(positions)) < len(positions):
+            raise ValueError("--column names the same column twice; drop one")
+        return positions
+    names = table.names
+    if len(names) == 1:
+        return [0]
+    # A column of damaged numbers is a candidate too, lest its neighbour be read in its place.
+    numeric = [
+        position
+        for position in range(len(names))
+        if any(is_number(cell_at(row, position)) for row in table.head)
+        or all(_is_quantity(cell_at(row, position)) for row in table.head)
+    ]
+    numeric = [position for position in numeric if names[position]] or numeric
+    if len(numeric) == 1:
+        return numeric
+    problem = "several columns hold numbers" if numeric else "no column holds numbers"
+    raise ValueError(f"{problem}; {_choices(table, numeric)}")
+
+
+def _is_quantity(cell: Cell) -> bool:
+    """Such as 12% or 3 kg, but not a date or a time."""
+    return bool(re.fullmatch(r"\W?[\d.,]*\d ?[^\d\s.,]+", str(cell)))
+
+
+def _position(table: Table, name: str) -> int:
+    names = table.names
+    keys = [name_key(other) for other in names]
+    matches = [i for i, other in enumerate(names) if other == name and name]
+    matches = matches or [i for i, key in enumerate(keys) if key == name_key(name) and key]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        numbers = " or ".join(f"--column {position + 1}" for position in matches)
+        raise ValueError(f"{len(matches)} columns are called {name!r}; give {numbers}")
+    if name.isdecimal() and 1 <= int(name) <= len(names):
+        return int(name) - 1
+    nearest = difflib.get_close_matches(name_key(name), keys, n=1)
+    hint = f" (did you mean {names[keys.index(nearest[0])]!r}?)" if nearest else ""
+    raise ValueError(f"there is no column {name!r}{hint}; {_choices(table, [])}")
+
+
+def _choices(table: Table, positions: Sequence[int]) -> str:
+    names = table.names
+    listed = [
+        repr(names[i][:40]) if names[i] else str(i + 1) for i in positions or range(len(names))
+    ]
+    more = ", ..." if len(listed) > _MOST_NAMES_SHOWN else ""
+    where = f"row {table.header.number} is taken as the header" if table.header else "no header"
+    return (
+        f"choose with --column from {', '.join(listed[:_MOST_NAMES_SHOWN])}{more} "
+        f"({where}; --header-row and --delimiter change the layout)"
+    )
