@@ -1,0 +1,1 @@
+"""Floor 3: random samples, from SciPy's distributions, from data or from a user's sampler."""
