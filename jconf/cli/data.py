@@ -37,6 +37,8 @@ class DataOptions:
         if decimal is not None:
             aliases = {".": "point", "dot": "point", ",": "comma"}
             decimal = _DECIMAL_MARKS[choose("--decimal", decimal, _DECIMAL_MARKS, aliases)]
+        if self.header_row is not None and self.header_row < 0:
+            raise ValueError(f"--header-row must be 0 or more, got {self.header_row}")
         return Reading(
             self.column or (), self.delimiter, decimal, self.encoding, self.sheet, self.header_row
         )

@@ -20,7 +20,7 @@ LARGEST_FILE_BYTES = 50 * 10**6
 _MOST_ROWS_SHOWN = 5
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|sd|合計|合计|итого) ?:?",
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|合計|合计|итого) ?:?",
     re.IGNORECASE,
 )
 
@@ -58,7 +58,7 @@ def read_columns(data: bytes, reading: Reading) -> Columns:
         delimiter = find_delimiter(text, reading.decimal, reading.columns)
     else:
         delimiter = check_delimiter(reading.delimiter)
-    guess = f"it is not UTF-8 and was read as {guessed}; if names look wrong, give --encoding"
+    guess = f"it is not valid UTF-8 and was read as {guessed}; if names look wrong, give --encoding"
     try:
         table = find_table(split_rows(text, delimiter), reading.columns, reading.header_row)
         table = _stood_upright(table, reading)
@@ -109,9 +109,15 @@ def _from_table(
             f"took row {table.header.number} as the header and skipped what is above it; "
             "--header-row chooses another"
         )
+    elif not table.header and len(table.names) > 1 and reading.header_row is None:
+        notes.append("found no header, so the first row is data; --header-row says otherwise")
     numbers, columns, summaries = _gather(table, positions, delimiter)
-    if summaries:
-        notes.append(f"left out the totals or averages at the end ({_listed(summaries)})")
+    if summaries and _are_closing_rows(summaries, numbers):
+        notes.append(f"left out the totals or averages at the end ({_listed(list(summaries))})")
+        end = len(numbers) - len(summaries)
+        numbers, columns = numbers[:end], [cells[:end] for cells in columns]
+    elif summaries:
+        notes.append(f"kept as data what may be totals or averages ({_listed(list(summaries))})")
     labels = [table.label(position) for position in positions]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({i + 1})" for label, i in zip(labels, positions, strict=True)]
@@ -135,12 +141,12 @@ def _from_table(
 
 def _gather(
     table: Table, positions: Sequence[int], delimiter: str | None
-) -> tuple[list[int], list[list[Cell]], list[int]]:
-    """The numbers of the rows, the chosen columns' cells, and the closing rows of totals."""
+) -> tuple[list[int], list[list[Cell]], dict[int, str]]:
+    """The numbers of the rows, the chosen columns' cells, and the rows with labels like Total."""
     width = len(table.names)
     numbers: list[int] = []
     columns: list[list[Cell]] = [[] for _ in positions]
-    first_summary = None
+    summaries = {}
     for row in itertools.chain(table.head, table.rest):
         # A cell too many, or one too few between spaces, would shift a neighbour into the column.
         count = len(row.cells)
@@ -152,14 +158,21 @@ def _gather(
             )
         label = next((cell for cell in row.cells if cell != ""), "")
         if isinstance(label, str) and _SUMMARY.fullmatch(label) and width > 1:
-            first_summary = first_summary or len(numbers)
-        elif first_summary and (filled(row) > 1 or not is_text(label)):
-            first_summary = None
+            summaries[row.number] = label
+        elif row.number - 1 in summaries and filled(row) == 1 and is_text(label):
+            summaries[row.number] = str(label)  # a footnote
         numbers.append(row.number)
         for column, position in zip(columns, positions, strict=True):
             column.append(cell_at(row, position))
-    end = first_summary or len(numbers)
-    return numbers[:end], [column[:end] for column in columns], numbers[end:]
+    return numbers, columns, summaries
+
+
+def _are_closing_rows(summaries: dict[int, str], numbers: list[int]) -> bool:
+    """A label that repeats or stands among the data may be a category, as "average" often is."""
+    count = len(summaries)
+    return len(set(summaries.values())) == count < len(numbers) and numbers[-count:] == list(
+        summaries
+    )
 
 
 def _decimal_mark(
@@ -176,9 +189,10 @@ def _decimal_mark(
         return str(proven.pop())
     # Three decimals are common. They look like thousands only among whole numbers or semicolons.
     among_whole = any(str(cell).lstrip("-").isdigit() and cell != "0" for cell in cells)
-    if "." in str(cells[index]) and (delimiter == "," or not (among_whole or delimiter == ";")):
-        return "."
     cell = cells[index]
+    has_point = "." in str(cell).replace("．", ".")
+    if has_point and (delimiter == "," or not (among_whole or delimiter == ";")):
+        return "."
     raise ValueError(
         f"row {numbers[index]}: {cell!r} is ambiguous; give --decimal point to read it as "
         f"{to_number(cell, '.'):.15g}, or --decimal comma for {to_number(cell, ','):.15g}"

@@ -30,6 +30,8 @@ class Text(NamedTuple):
 
 def name_key(name: str) -> str:
     """What remains of a column's name without its letter case, spacing and Unicode form."""
+    # Under an ASCII locale, the bytes of a command line's accents arrive undecoded.
+    name = name.encode(errors="surrogateescape").decode(errors="replace")
     folded = unicodedata.normalize("NFKC", visible(name)).casefold().replace("’", "'")
     return re.sub(r"[-\s_#]+", "", folded) or folded.strip()
 
@@ -76,7 +78,7 @@ def _code_page(data: bytes, names: Sequence[str]) -> str:
     """Digits are the same in all code pages, so a wrong guess can spoil only a name."""
     head = data[:_HEAD_BYTES]
     if keys := [name_key(name) for name in names if not name.isascii()]:
-        for page in _CODE_PAGES:
+        for page in (*_CODE_PAGES, "utf-8"):  # UTF-8 with a stray byte from elsewhere
             text = name_key(head.decode(page, errors="replace"))
             if all(key in text for key in keys):
                 return page

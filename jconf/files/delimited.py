@@ -21,7 +21,7 @@ DELIMITER_NAMES = {
     "none": ONE_COLUMN,
 }
 
-_COMMENT = re.compile(r"\s*#+(\s|$)")
+_COMMENT = re.compile(r"\s*(#+(\s|$)|```)")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*\n', re.IGNORECASE)
 
 
@@ -44,9 +44,9 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
             _EXCEL_HINT.sub("\n", text, 1) if _EXCEL_HINT.match(text) else text
         ):
             if not record:
-                is_comment = "#" in line and bool(_COMMENT.match(line))
+                is_comment = bool(_COMMENT.match(line))
                 if is_comment:
-                    line = line.lstrip(" \t#").replace('"', "")
+                    line = line.lstrip(" \t#").replace('"', "").partition("```")[0]
             record.append(line)
             yield line.replace("\t", " ").strip() + "\n" if delimiter == SPACES else line
 
@@ -86,6 +86,8 @@ def find_delimiter(text: str, decimal: str | None, columns: Sequence[str]) -> st
     for delimiter in "\t;|":
         if _separates_numbers(body, delimiter) and not all(f",{delimiter}" in row for row in body):
             return delimiter
+    if 2 * sum(line.endswith(",") for line in lines) > len(lines):
+        return ","
     if _is_one_column(lines, decimal, columns):
         return ONE_COLUMN
     if all(len(line.split()) > 1 and not any(map(is_text, line.split())) for line in body):
@@ -93,7 +95,9 @@ def find_delimiter(text: str, decimal: str | None, columns: Sequence[str]) -> st
     for delimiter in ("," + SPACES)[:: -1 if decimal == "," else 1]:
         if _separates_numbers(body, delimiter):
             return delimiter
-    # No numbers so far, or rows that end early: go by the row above them.
+    # No numbers so far, or rows that end early: go by the header.
+    if len(lines) > 1 and "\t" in lines[0] and not is_number(lines[1]):
+        return "\t"
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     commonest = max(counts, key=counts.__getitem__)
     first = next((row for row, line in enumerate(lines) if is_number(line)), len(lines))

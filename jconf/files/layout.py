@@ -12,7 +12,11 @@ from jconf.files.delimited import HEAD_ROWS, Row
 from jconf.files.numerals import Cell, is_missing, is_number, is_text
 
 _MOST_NAMES_SHOWN = 20
-_SPOILT_NUMBER = re.compile(r"\W*(\d|inf(inity)?$)|#[A-Z/0]+[!?]$", re.IGNORECASE)
+_SPOILT_NUMBER = re.compile(
+    r"\W*(\d|inf(inity)?$)|(about|approx|around|ca?|over|under)\.? \d|#[A-Z/0]+[!?]$|"
+    r"\w+ \d+[.,]\d+$|[lo][.,]\d",
+    re.IGNORECASE,
+)
 
 
 class Table(NamedTuple):
@@ -43,6 +47,11 @@ def cell_at(row: Row, position: int) -> Cell:
 
 def filled(row: Row) -> int:
     return sum(cell != "" for cell in row.cells)
+
+
+def _is_possible_name(cell: Cell) -> bool:
+    """A mistyped first value, such as 1.5x or <5, must not vanish by becoming the header."""
+    return is_text(cell) and not _SPOILT_NUMBER.match(str(cell))
 
 
 def find_table(rows: Iterator[Row], wanted: Sequence[str], header_row: int | None) -> Table:
@@ -103,8 +112,7 @@ def _likely_header(rows: Sequence[Row]) -> Row | None:
     )
 
     def score(row: Row) -> tuple[int, int]:
-        cells = (str(cell_at(row, position)) for position in numeric)
-        return sum(is_text(cell) and not _SPOILT_NUMBER.match(cell) for cell in cells), filled(row)
+        return sum(_is_possible_name(cell_at(row, position)) for position in numeric), filled(row)
 
     best = max(map(score, above), default=(0, 0))
     if best[0] == 0:

@@ -45,6 +45,8 @@ def to_number(cell: Cell, decimal: str) -> float | None:
     if is_missing(cell):
         return math.nan
     text = cell.translate(_PLAIN_FORMS).removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus sign
+        text = f"-{text[1:-1]}"
     if money := _MONEY.fullmatch(text):
         text = "".join(money.groups(""))
     if _GRAMMARS[decimal].fullmatch(text):
