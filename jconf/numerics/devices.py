@@ -31,11 +31,13 @@ def chunk_bytes() -> int:
     return min(_ACCELERATOR_CHUNK_BYTES, memory // 64) if memory else _ACCELERATOR_CHUNK_BYTES
 
 
-def across_devices(function: Callable[..., Any], shares: Any, *common: Any) -> Any:
+def across_devices(
+    function: Callable[..., Any], shares: Any, *common: Any, out_axes: Any = 0
+) -> Any:
     """`function(shares, *common)` with the first axis of `shares` divided among the devices.
 
     Call it inside `jit`. That axis must be a multiple of the number of active devices, and the
-    results are joined along their first axis. The devices never talk to each other.
+    results are joined along `out_axes`. The devices never talk to each other.
     """
     devices = active_devices()
     if len(devices) == 1:
@@ -45,6 +47,6 @@ def across_devices(function: Callable[..., Any], shares: Any, *common: Any) -> A
         function,
         mesh=Mesh(np.array(devices), ("device",)),
         in_specs=(split, *[whole] * len(common)),
-        out_specs=split,
+        out_specs=jax.tree.map(lambda axis: PartitionSpec(*[None] * axis, "device"), out_axes),
         check_vma=False,
     )(shares, *common)
