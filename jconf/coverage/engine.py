@@ -8,9 +8,7 @@ Equal trials share their compiled code, so a frozen dataclass with a `__call__` 
 """
 
 import functools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -20,8 +18,8 @@ from jax import Array
 
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
-from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
-from jconf.numerics.precision import float64
+from jconf.numerics.devices import across_devices, active_devices, chunk_bytes
+from jconf.numerics.threads import host_threads, map_in_threads
 
 Trial = Callable[..., tuple[Array, Array]]
 
@@ -54,28 +52,19 @@ def tally(
     """
     devices = tuple(active_devices())
     blocks = -(-len(replications) // block)
-    threads = min(blocks, _cores()) if on_cpu() and len(devices) == 1 else 1
-    shares = max(1, threads) * len(devices)
+    threads = max(1, min(blocks, host_threads()))
+    shares = threads * len(devices)
     edges = replications.start + block * (blocks * np.arange(shares + 1) // shares)
     spans = np.minimum(np.stack([edges[:-1], edges[1:]], axis=1), replications.stop)
     sides = np.array([side != "upper", side != "lower"])
-    chosen_device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    common = (key, np.asarray(truth, np.float64), sides, operands)
 
     def count(spans: Any) -> Floats:
-        with jax.default_device(chosen_device), float64():
-            common = (key, np.asarray(truth, np.float64), sides, operands)
-            return np.asarray(count_spans(trial, block, devices, spans, *common)).sum(axis=0)
+        return np.asarray(count_spans(trial, block, devices, spans, *common)).sum(axis=0)
 
-    if threads <= 1:
-        return count(spans)
-    # XLA gives work that fits in the cache to one core, so the others need calls of their own.
-    count(np.zeros_like(spans[:1]))  # compile once, here, and not in every thread
-    with ThreadPoolExecutor(threads) as pool:
-        return np.sum(list(pool.map(count, spans[:, None])), axis=0)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if threads > 1:  # compile once, on an empty span, and not in every thread
+        map_in_threads(count, [np.zeros_like(spans[:1])])
+    return np.sum(map_in_threads(count, np.split(spans, threads)), axis=0)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))

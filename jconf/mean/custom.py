@@ -1,0 +1,40 @@
+"""A user's function in the place of a method's name."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jconf.mean import kernels
+from jconf.mean.methods import METHODS
+from jconf.numerics.tracing import Traced, trace
+
+
+def name_of_kernel(method: Any) -> Any:
+    """The name of one of our own kernels, which is faster by name; anything else unchanged."""
+    return next((name for name in METHODS if method is getattr(kernels, name)), method)
+
+
+def check_function(label: str, function: Callable[..., Any], n: int) -> Traced:
+    """Make sure that `function(sample, alpha)` gives two numbers for a sample of n."""
+    what = f"the method {label!r}"
+    sample, alpha = (jax.ShapeDtypeStruct(shape, jnp.float64) for shape in [(n,), ()])
+    fingerprint, result = trace(what, "method(sample, alpha)", function, sample, alpha)
+    shapes = [leaf.shape for leaf in jax.tree.leaves(result)]
+    if isinstance(result, dict) or shapes not in ([(), ()], [(2,)]):
+        raise ValueError(
+            f"{what} must return (lower, upper), two single numbers, got shapes {shapes}"
+        )
+    return Traced(function, fingerprint)
+
+
+def apply_function(function: Traced, samples: Array, alpha: Array) -> tuple[Array, Array]:
+    """The bounds of each row of `samples`."""
+
+    def bounds(sample: Array) -> tuple[Array, Array]:
+        lower, upper = function(sample, alpha)
+        return jnp.asarray(lower, jnp.float64), jnp.asarray(upper, jnp.float64)
+
+    return jax.vmap(bounds)(samples)

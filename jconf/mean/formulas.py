@@ -1,0 +1,60 @@
+"""The bounds of each method, as distances from x̄ in standard errors.
+
+`k` is Andersson's K = m̂₃/(n·s²) in the same unit, which is the estimated skewness of x̄, and
+`z` is the critical value, normal or Student.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+Offsets = tuple[Array, Array]
+
+
+def wald(k: Array, z: Array) -> Offsets:
+    return -z, z
+
+
+def anne(k: Array, z: Array) -> Offsets:
+    return _inverted_pivot(k * z**2 / 2, z)
+
+
+def kott_liu(k: Array, z: Array) -> Offsets:
+    return _inverted_pivot(_edgeworth_shift(k, z), z)
+
+
+def kott_liu_tabulated(k: Array, z: Array) -> Offsets:
+    delta = _edgeworth_shift(k, z)
+    half_width = z * jnp.hypot(1, delta)
+    return delta - half_width, delta + half_width
+
+
+def abramovitch_singh(k: Array, z: Array) -> Offsets:
+    delta = _edgeworth_shift(k, z)
+    return delta - z, delta + z
+
+
+def johnson(k: Array, z: Array) -> Offsets:
+    return k / 6 - z, k / 6 + z
+
+
+def hall(k: Array, z: Array) -> Offsets:
+    a = k / 6
+
+    def inverse_transform(r: Array) -> Array:
+        # (root − 1)/(2a), with the factor that vanishes as a → 0 divided out.
+        root = jnp.cbrt(1 + 6 * a * (r - a))
+        return 3 * (r - a) / (root**2 + root + 1)
+
+    return -inverse_transform(z), -inverse_transform(-z)
+
+
+def _edgeworth_shift(k: Array, z: Array) -> Array:
+    return k * (1 / 6 + z**2 / 3)
+
+
+def _inverted_pivot(delta: Array, z: Array) -> Offsets:
+    """δ ± √(z² + δ²). Their product is −z², which gives the nearer one without cancellation."""
+    leans_up = delta >= 0
+    far = jnp.where(leans_up, delta, -delta) + jnp.hypot(z, delta)
+    near = z * (z / jnp.where(far > 0, far, 1))
+    return -jnp.where(leans_up, near, far), jnp.where(leans_up, far, near)

@@ -1,0 +1,69 @@
+"""The table of methods for a mean, their names and their suffixes."""
+
+from collections.abc import Callable, Iterable
+from typing import Literal, NamedTuple
+
+from jax import Array
+
+from jconf.arguments.names import choose, normalize
+from jconf.mean import formulas
+from jconf.mean.moments import Moments
+from jconf.numerics.normal import critical_value
+from jconf.numerics.student import student_critical_value
+
+Quantile = Literal["normal", "t", "edf"]
+QUANTILES: tuple[Quantile, ...] = ("normal", "t", "edf")
+
+
+class Method(NamedTuple):
+    formula: Callable[[Array, Array], formulas.Offsets]
+    quantile: Quantile = "normal"
+    fewest: int = 3
+    """The smallest sample: a third moment takes three observations."""
+
+    def critical_value(
+        self,
+        moments: Moments,
+        alpha: Array,
+        student: Callable[[Array, Array], Array] = student_critical_value,
+    ) -> Array:
+        if self.quantile == "normal":
+            return critical_value(alpha)
+        return student(alpha, moments.n - 1 if self.quantile == "t" else moments.effective_df)
+
+    def bounds(self, moments: Moments, critical: Array) -> tuple[Array, Array]:
+        below, above = self.formula(moments.skewness / moments.n**0.5, critical)
+        return moments.mean + below * moments.se, moments.mean + above * moments.se
+
+
+METHODS = {
+    "wald": Method(formulas.wald, fewest=2),
+    "t": Method(formulas.wald, "t", fewest=2),
+    "anne": Method(formulas.anne),
+    "kott_liu": Method(formulas.kott_liu),
+    "kott_liu_tabulated": Method(formulas.kott_liu_tabulated),
+    "abramovitch_singh": Method(formulas.abramovitch_singh),
+    "johnson": Method(formulas.johnson, "t"),
+    "hall": Method(formulas.hall),
+    "willink": Method(formulas.hall, "t"),
+}
+ALIASES = {"z": "wald", "normal": "wald", "student": "t"}
+
+
+def find_method(name: str, others: Iterable[str] = ()) -> Method:
+    """The method that a name such as "anne+edf" spells. `others` are listed if it is unknown."""
+    stem, plus, suffix = name.partition("+")
+    known = choose("method", stem, [*METHODS, *others], ALIASES)
+    if known not in METHODS:
+        raise ValueError(f"the method {known!r} takes no suffix, got {name!r}")
+    if not plus:
+        return METHODS[known]
+    if normalize(suffix) not in ("t", "edf"):
+        raise ValueError(f"unknown suffix in the method {name!r}; a mean takes one of +t and +edf")
+    return METHODS[known]._replace(quantile=choose("suffix", suffix, QUANTILES))
+
+
+def too_few(label: str, fewest: int, n: float, what: str = "got") -> ValueError:
+    hint = "; 't' and 'wald' need only 2" if 2 <= n < fewest else ""
+    needs = f"{fewest} observation{'s' * (fewest > 1)}"
+    return ValueError(f"the method {label!r} needs at least {needs}, {what} {n:g}{hint}")

@@ -1,0 +1,37 @@
+"""Counter-based generators of random bits, written so that XLA can fuse them."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_KEY_PARITY = np.uint32(0x1BD11BDA)
+_GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+def threefry(key: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    """Threefry-2x32 with 20 rounds (Salmon and others, 2011), the generator of `jax.random`.
+
+    On a CPU, JAX runs the rounds as a loop over arrays in memory. Written out, they stay in
+    registers.
+    """
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ _KEY_PARITY)
+    left, right = left + schedule[0], right + schedule[1]
+    for group in range(1, 6):
+        for distance in _ROTATIONS[(group - 1) % 2]:
+            left = left + right
+            right = (right << distance | right >> (32 - distance)) ^ left
+        left = left + schedule[group % 3]
+        right = right + (schedule[(group + 1) % 3] + np.uint32(group))
+    return left, right
+
+
+def splitmix(state: Array, position: Array | int) -> Array:
+    """Output number `position` of SplitMix64 (Steele, Lea and Flood, 2014) from a uint64 state.
+
+    Ten times cheaper than Threefry, but it has no key: give each stream a random state.
+    """
+    bits = state + (jnp.asarray(position).astype(jnp.uint64) + 1) * _GOLDEN_STEP
+    bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> 31

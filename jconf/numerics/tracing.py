@@ -1,0 +1,53 @@
+"""A user's JAX function, tried out before the work and made fit to be a static argument."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+_NOT_TRACEABLE = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+    jax.errors.NonConcreteBooleanIndexError,
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Traced:
+    """Equal to another only if both compute the same thing.
+
+    `jit` alone would go on using the old value of a global variable that the function reads.
+    """
+
+    function: Callable[..., Any] = dataclasses.field(hash=False)
+    fingerprint: bytes
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+def trace(what: str, usage: str, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    """A fingerprint of `function(*arguments)` and the shapes of its result, or a ValueError."""
+    try:
+        # A new lambda, because JAX remembers what it has traced.
+        program, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
+    except _NOT_TRACEABLE as error:
+        raise ValueError(
+            f"JAX cannot trace {what}: write it with jax.numpy in place of NumPy, SciPy and math, "
+            f"and with jnp.where in place of `if` and masks. ({_first_line(error)})"
+        ) from error
+    except (TypeError, IndexError, ValueError, ZeroDivisionError, AttributeError) as error:
+        raise ValueError(f"{what} failed when called as {usage}: {_first_line(error)}") from error
+    digest = hashlib.sha256(str(program).encode())
+    for constant in program.consts:
+        is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+    return digest.digest(), shapes
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
