@@ -19,7 +19,7 @@ from jax import Array
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
 from jconf.numerics.devices import across_devices, active_devices, chunk_bytes
-from jconf.numerics.threads import host_threads, map_in_threads
+from jconf.numerics.threads import on_all_cores, thread_count
 
 Trial = Callable[..., tuple[Array, Array]]
 
@@ -49,10 +49,11 @@ def tally(
     """The `TOTALS` over a range of replications, followed by the other axes of the bounds.
 
     `truth` broadcasts against those other axes. Only a new trial, block or shape compiles.
+    Call it inside `float64()`, as `run_jobs` does.
     """
     devices = tuple(active_devices())
     blocks = -(-len(replications) // block)
-    threads = max(1, min(blocks, host_threads()))
+    threads = max(1, min(blocks, thread_count()))
     shares = threads * len(devices)
     edges = replications.start + block * (blocks * np.arange(shares + 1) // shares)
     spans = np.minimum(np.stack([edges[:-1], edges[1:]], axis=1), replications.stop)
@@ -63,8 +64,8 @@ def tally(
         return np.asarray(count_spans(trial, block, devices, spans, *common)).sum(axis=0)
 
     if threads > 1:  # compile once, on an empty span, and not in every thread
-        map_in_threads(count, [np.zeros_like(spans[:1])])
-    return np.sum(map_in_threads(count, np.split(spans, threads)), axis=0)
+        count(np.zeros_like(spans[:1]))
+    return np.sum(on_all_cores(count, np.split(spans, threads)), axis=0)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))

@@ -70,7 +70,7 @@ def mean_interval(
     upper = np.where(confidence.has_upper, upper, np.inf)
     if failed := np.count_nonzero(~(lower <= upper)):
         warnings.warn(
-            f"the method {label!r} gave NaN or reversed bounds for {failed} of {lower.size} samples",
+            f"the method {label!r} gave NaN or reversed bounds: {failed} of {lower.size} samples",
             stacklevel=2,
         )
     return Interval(lower[()], upper[()])
