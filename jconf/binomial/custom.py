@@ -1,0 +1,98 @@
+"""Calling a user's `f(x, n, alpha)`, whether it is JAX, NumPy or plain Python."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats
+from jconf.numerics.batches import padded
+
+Function = Callable[..., Any]
+
+_BATCH = 2**14
+
+
+class _BadResult(ValueError):
+    pass
+
+
+def call_custom(f: Function, label: str, x: Floats, n: Floats, confidence: Confidence) -> Floats:
+    """Lower and upper bounds in two rows. n = 0 gives [0, 1] without asking `f`."""
+    bounds = np.repeat([[0.0], [1.0]], len(x), axis=1)
+    asked = n > 0
+    if asked.any():
+        with np.errstate(all="ignore"):  # what matters is NaN in the result, reported below
+            bounds[:, asked] = _try_each_way(f, label, x[asked], n[asked], confidence.kernel_alpha)
+    is_nan = np.isnan(bounds[[confidence.has_lower, confidence.has_upper]]).any(axis=0)
+    if is_nan.any():
+        first = np.argmax(is_nan)
+        raise ValueError(
+            f"method {label!r} gave NaN bounds at x={x[first]:.15g}, n={n[first]:.15g}; "
+            "make it return an interval there, such as (0, 1)"
+        )
+    return np.clip(bounds, 0, 1)
+
+
+def _try_each_way(f: Function, label: str, x: Floats, n: Floats, alpha: float) -> Floats:
+    """Whole arrays are tried first, then what a less general function can take."""
+    failures: list[Exception] = []
+    for way in (_in_batches, _for_each_n, _one_by_one, _in_jax_batches):
+        try:
+            return np.concatenate(list(way(f, x, n, alpha)), axis=1)
+        except Exception as failure:
+            failures.append(failure)
+    # A call with plain numbers fails for the reason that is easiest to understand.
+    cause = failures[0] if isinstance(failures[0], _BadResult) else failures[2]
+    raise ValueError(
+        f"method {label!r} must be a function f(x, n, alpha) that returns (lower, upper), "
+        f"but failed with {type(cause).__name__.lstrip('_')}: {cause}"
+    ) from cause
+
+
+def _in_batches(
+    f: Function, x: Floats, n: Floats, alpha: float, convert: Function = np.array
+) -> Iterator[Floats]:
+    for start in range(0, len(x), _BATCH):
+        counts = x[start : start + _BATCH], n[start : start + _BATCH]
+        yield _call_padded(f, counts, (alpha,), convert)
+
+
+def _call_padded(
+    f: Function, counts: tuple[Floats, ...], rest: tuple[Any, ...], convert: Function = np.array
+) -> Floats:
+    # JAX compiles for each length that it meets, so there are only a few.
+    length = len(counts[0])
+    lanes = next((size for size in (2**6, 2**10, _BATCH) if size >= length), length)
+    result = f(*(convert(padded(count, lanes)) for count in counts), *rest)
+    return _checked(result, lanes)[:, :length]
+
+
+def _in_jax_batches(f: Function, x: Floats, n: Floats, alpha: float) -> Iterator[Floats]:
+    return _in_batches(f, x, n, alpha, jnp.asarray)
+
+
+def _for_each_n(f: Function, x: Floats, n: Floats, alpha: float) -> Iterator[Floats]:
+    changes = np.flatnonzero(np.diff(n)) + 1
+    for counts, trials in zip(np.split(x, changes), n[np.r_[0, changes]], strict=True):
+        yield _call_padded(f, (counts,), (_plain(trials), alpha))
+
+
+def _one_by_one(f: Function, x: Floats, n: Floats, alpha: float) -> Iterator[Floats]:
+    for count, trials in zip(x, n, strict=True):
+        yield _checked(f(_plain(count), _plain(trials), alpha), 1)
+
+
+def _plain(count: float) -> float:
+    return int(count) if count == int(count) else float(count)
+
+
+def _checked(result: Any, length: int) -> Floats:
+    if not hasattr(result, "__len__") or len(result) != 2:
+        raise _BadResult(f"it returned {result!r:.60}")
+    ends = [np.asarray(end) for end in result]
+    if any(end.dtype.kind not in "biu" and end.dtype != np.float64 for end in ends):
+        raise _BadResult(f"its bounds are {ends[0].dtype} and {ends[1].dtype}, not float64")
+    return np.array([np.broadcast_to(end, length) for end in ends], dtype=np.float64)

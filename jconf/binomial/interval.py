@@ -1,0 +1,63 @@
+"""The checked call for a proportion."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jconf.arguments.confidence import check_confidence
+from jconf.arguments.interval import Interval
+from jconf.arguments.numbers import Floats, real_array, require
+from jconf.binomial.kernel import Kernel, Smoothing
+from jconf.binomial.methods import resolve
+from jconf.numerics.precision import float64
+
+LARGEST_N = 1e12
+MOST_INTERVALS = 2 * 10**8
+
+
+def binomial_interval(
+    x: ArrayLike,
+    n: ArrayLike,
+    method: str | Callable[..., Any] = "wilson",
+    *,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+) -> Interval:
+    """The confidence interval for a proportion, from x successes in n trials.
+
+    Args:
+        x, n: Counts with 0 ≤ x ≤ n ≤ 1e12, which broadcast against each other.
+        method: A name from `jconf.binomial`, with smoothing such as `"wilson+kt"` if wanted,
+            or a function `f(x, n, alpha) -> (lower, upper)`.
+        level, alpha: The confidence level (0.95 by default), or else the error rate.
+        side: `"two-sided"`, `"lower"` for [L, 1] or `"upper"` for [0, U].
+    """
+    resolved = resolve(method, check_confidence(level, alpha, side))
+    successes, trials = _check_counts(real_array("x", x), real_array("n", n), resolved.kernel)
+    with float64():
+        lower, upper = resolved.bounds(successes.ravel(), trials.ravel())
+    return Interval(lower.reshape(trials.shape)[()], upper.reshape(trials.shape)[()])
+
+
+def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, Floats]:
+    try:
+        cells = np.broadcast(x, n).size
+    except ValueError:
+        raise ValueError(
+            f"x and n must broadcast against each other, got shapes {x.shape} and {n.shape}"
+        ) from None
+    if cells > MOST_INTERVALS:
+        raise ValueError(f"x and n make {cells:,} intervals; the limit is {MOST_INTERVALS:,}")
+    require("n", n, (n >= 0) & (n <= LARGEST_N), f"be a number of trials from 0 to {LARGEST_N:g}")
+    require("x", x, x >= 0, "be a number of successes, 0 or more")
+    require("x", x, x <= n, "not exceed n, the number of trials")
+    if kernel is not None and kernel.whole_counts:
+        rule = f"be a whole number for {kernel.formula.__name__}"
+        require("n", n, n == np.floor(n), rule)
+        # A formula that smooths x by itself can take any x.
+        require("x", x, (x == np.floor(x)) | (kernel.smoothing is Smoothing.OWN), rule)
+    x, n = np.broadcast_arrays(x, n)
+    return x, n

@@ -1,0 +1,65 @@
+"""Intervals from the normal approximation to the count itself."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, fraction, kernel
+
+
+def _root(value: Array) -> Array:
+    """The square root, with 0 and a finite derivative where the value is not positive."""
+    return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1.0)), 0.0)
+
+
+def _wald(x: Array, n: Array, z: Array, correction: float = 0.0) -> Bounds:
+    margin = z * _root(x * ((n - x) / n)) + correction
+    return fraction(x - margin, n), fraction(x + margin, n)
+
+
+@kernel(Order.EVERYWHERE)
+def wald(x: Array, n: Array, setting: Setting) -> Bounds:
+    """p̂ ± z·√(p̂(1 - p̂)/n), the z-interval."""
+    return _wald(x, n, setting.z)
+
+
+@kernel(Order.EVERYWHERE)
+def wald_cc(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Wald's interval, widened by 1/(2n) on each side."""
+    return _wald(x, n, setting.z, correction=0.5)
+
+
+@kernel(Order.EVERYWHERE, smoothing=Smoothing.REFUSED)
+def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Wald's interval after adding z²/2 successes and as many failures."""
+    z = setting.z
+    return _wald(x + z**2 / 2, n + z**2, z)
+
+
+def _score(x: Array, n: Array, z: Array) -> Bounds:
+    larger = x + z**2 / 2 + z * _root(x * ((n - x) / n) + z**2 / 4)
+    # The smaller root comes from the product of the two, since their difference would cancel.
+    lower = fraction(x * (x / jnp.where(x > 0, larger, 1.0)), n)
+    return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, fraction(larger, n + z**2), 1.0)
+
+
+@kernel(Order.EVERYWHERE)
+def wilson(x: Array, n: Array, setting: Setting) -> Bounds:
+    """The p with n(p̂ - p)² ≤ z²·p(1 - p), the score interval."""
+    return _score(x, n, setting.z)
+
+
+@kernel(Order.EVERYWHERE)
+def wilson_cc(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Wilson's interval with the count moved outwards by 1/2."""
+    return _score(x - 0.5, n, setting.z)[0], _score(x + 0.5, n, setting.z)[1]
+
+
+@kernel(Order.AWAY_FROM_ENDS)
+def cai(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Cai's (2005) second-order corrected one-sided bounds."""
+    z = setting.z
+    eta, gamma_1, gamma_2 = z**2 / 3 + 1 / 6, -(13 * z**2 + 17) / 18, z**2 / 18 + 7 / 36
+    variance = x / n * ((n - x) / n)
+    centre = fraction(x + eta, n + 2 * eta)
+    margin = z * _root((variance + (gamma_1 * variance + gamma_2) / n) / n)
+    return jnp.where(x > 0, centre - margin, 0.0), jnp.where(x < n, centre + margin, 1.0)

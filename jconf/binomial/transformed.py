@@ -1,0 +1,109 @@
+"""Intervals formed on another scale and carried back to p."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+
+from jconf.binomial.kernel import (
+    Bounds,
+    Order,
+    Setting,
+    fraction,
+    interior,
+    kernel,
+    with_ends,
+)
+
+
+def _from_odds(x: Array, y: Array, factor: Array) -> Array:
+    """The p whose odds are `factor` times x/y."""
+    return x * factor / (x * factor + y)
+
+
+def _exact_at_zero_z(x: Array, n: Array, z: Array, bounds: Bounds) -> Bounds:
+    """At z = 0 both bounds are x/n, a tie that the trip to another scale and back would blur."""
+    return jnp.where(z == 0, fraction(x, n), bounds[0]), jnp.where(
+        z == 0, fraction(x, n), bounds[1]
+    )
+
+
+def _log_odds_bounds(x: Array, y: Array, down: Array, up: Array) -> Bounds:
+    return _from_odds(x, y, jnp.exp(-down)), x / (x + y * jnp.exp(-up))
+
+
+@kernel(Order.AWAY_FROM_ENDS)
+def logit(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Wald's interval for the log-odds; Clopper-Pearson at x = 0 and x = n."""
+    successes, failures = interior(x, n)
+    margin = setting.z * jnp.sqrt(n / successes / failures)
+    bounds = _log_odds_bounds(successes, failures, margin, margin)
+    return with_ends(x, n, bounds, jnp.log(setting.tail))
+
+
+@kernel(Order.AWAY_FROM_ENDS)
+def terrell(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Terrell's nearly best Wald interval for the log-odds; likelihood ratio at the ends."""
+    z = setting.z
+    successes, failures = interior(x, n)
+    s, c = jnp.sqrt(successes * (failures / n)), z * (failures - successes) / (6 * n)
+    down, up = (jnp.where(d > 0, z / jnp.where(d > 0, d, 1.0), jnp.inf) for d in (s - c, s + c))
+    return with_ends(x, n, _log_odds_bounds(successes, failures, down, up), -(z**2) / 2)
+
+
+@kernel(Order.AWAY_FROM_ENDS)
+def cube_root(x: Array, n: Array, setting: Setting) -> Bounds:
+    """The normal approximation to the cube root of the odds; likelihood ratio at the ends."""
+    z = setting.z
+    successes, failures = interior(x, n)
+    # With odds = ρ³·x/y, the condition is the quadratic (1 - ρ)² ≤ u + v·ρ².
+    u, v = z**2 / (9 * successes), z**2 / (9 * failures)
+    larger = 1 + jnp.sqrt(jnp.where((u < 1) | (v < 1), u + v - u * v, 1.0))
+    lower = _from_odds(successes, failures, (jnp.maximum(1 - u, 0) / larger) ** 3)
+    upper = successes / (successes + failures * (jnp.maximum(1 - v, 0) / larger) ** 3)
+    return with_ends(x, n, (lower, upper), -(z**2) / 2)
+
+
+@kernel(Order.AWAY_FROM_ENDS)
+def probit(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Wald's interval for Φ⁻¹(p); Clopper-Pearson at x = 0 and x = n."""
+    successes, failures = interior(x, n)
+    total = successes + failures
+    is_low = successes < failures
+    centre = jnp.where(is_low, 1, -1) * ndtri(jnp.where(is_low, successes, failures) / total)
+    variance = 2 * math.pi * (successes / total) * (failures / total) / total
+    margin = setting.z * jnp.sqrt(variance) * jnp.exp(centre**2 / 2)
+    bounds = _exact_at_zero_z(x, n, setting.z, (ndtr(centre - margin), ndtr(centre + margin)))
+    return with_ends(x, n, bounds, jnp.log(setting.tail))
+
+
+@kernel(Order.AWAY_FROM_ENDS)
+def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
+    """Wald's interval for log(-log p); Clopper-Pearson at x = 0 and x = n."""
+    successes, failures = interior(x, n)
+    minus_log = jnp.log1p(failures / successes)
+    stretch = jnp.exp(setting.z * jnp.sqrt(failures / successes / n) / minus_log)
+    bounds = jnp.exp(-minus_log * stretch), jnp.exp(-minus_log / stretch)
+    return with_ends(x, n, _exact_at_zero_z(x, n, setting.z, bounds), jnp.log(setting.tail))
+
+
+@kernel(Order.EVERYWHERE)
+def arcsine(x: Array, n: Array, setting: Setting) -> Bounds:
+    """sin²(arcsin √p̂ ± z/(2√n)), with the angle kept between 0 and π/2."""
+    sine, cosine = jnp.sqrt(x / n), jnp.sqrt((n - x) / n)
+    turn = jnp.minimum(setting.z / (2 * jnp.sqrt(n)), math.pi / 2)
+    turn_sine, turn_cosine = _sine(turn), _sine(math.pi / 2 - turn)
+    # The addition theorems keep the digits of a bound near 0, and need no inverse sine.
+    lower = jnp.maximum(sine * turn_cosine - cosine * turn_sine, 0) ** 2
+    upper = (sine * turn_cosine + cosine * turn_sine) ** 2
+    upper = jnp.where(cosine * turn_cosine > sine * turn_sine, upper, 1.0)
+    return _exact_at_zero_z(x, n, setting.z, (lower, upper))
+
+
+def _sine(angle: Array) -> Array:
+    """Taylor's series on [0, π/2], which vectorizes where XLA's sine on a CPU does not."""
+    total = jnp.ones_like(angle)
+    for odd in range(23, 1, -2):
+        total = 1 - total * angle**2 * (1 / (odd * (odd - 1)))
+    return angle * total
