@@ -26,6 +26,13 @@ def check_reps(reps: Any) -> int:
     return whole_number("reps", reps, 1, MOST_REPLICATIONS)
 
 
+def reps_per_job(seconds: Any) -> Any:
+    """A power of two, so that only a cell's last job ends in a part of a block."""
+    speed = 1 if on_cpu() else _ACCELERATOR_SPEED * len(active_devices())
+    doublings = np.round(np.log2(_JOB_SECONDS * speed / np.asarray(seconds)))
+    return 2 ** np.clip(doublings, 1, 40).astype(np.int64)
+
+
 class Schedule:
     """The jobs of a grid of cells, as a sequence that is never held in memory.
 
@@ -33,12 +40,9 @@ class Schedule:
     """
 
     def __init__(self, reps: int, seconds: Any) -> None:
-        speed = 1 if on_cpu() else _ACCELERATOR_SPEED * len(active_devices())
-        # Powers of two, so that only a cell's last job ends in a part of a block.
-        doublings = np.round(np.log2(_JOB_SECONDS * speed / np.asarray(seconds)))
         self.reps = reps
-        self.shape = doublings.shape
-        self.reps_per_job = 2 ** np.clip(doublings, 1, 40).astype(np.int64)
+        self.reps_per_job = reps_per_job(seconds)
+        self.shape = self.reps_per_job.shape
         self._firsts = np.concatenate([[0], np.cumsum(-(-reps // self.reps_per_job))])
 
     def __len__(self) -> int:

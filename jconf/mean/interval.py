@@ -1,6 +1,5 @@
 """The checked call for intervals of a mean."""
 
-import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -17,11 +16,8 @@ from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, real_array, require, whole_number
 from jconf.mean.custom import apply_function, check_function, name_of_kernel
 from jconf.mean.methods import Method, find_method, too_few
-from jconf.mean.moments import Moments, sample_moments
+from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE, Moments, sample_moments
 from jconf.numerics.precision import float64
-
-LARGEST_VALUE = 1e300
-SMALLEST_SPREAD = 1e-280  # XLA takes numbers below 2e-308 for zero
 
 
 def mean_interval(
@@ -94,8 +90,8 @@ def _check_sample(sample: Any, axis: int | None, nan_policy: str) -> Floats:
     else:
         values = np.moveaxis(values, whole_number("axis", axis, -values.ndim, values.ndim - 1), -1)
     largest = np.fmax.reduce(np.abs(values), axis=-1, initial=0)
-    rule = f"reach {SMALLEST_SPREAD:g} in size (rescale it)"
-    require("sample", largest, (largest == 0) | (largest >= SMALLEST_SPREAD), rule)
+    rule = f"reach {SMALLEST_SCALE:g} in size (rescale it)"
+    require("sample", largest, (largest == 0) | (largest >= SMALLEST_SCALE), rule)
     return values
 
 
@@ -117,11 +113,7 @@ def _moments(values: Array) -> Moments:
     return sample_moments(values, ~jnp.isnan(values))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _named_bounds(method: Method, moments: Moments, alpha: Array) -> tuple[Array, Array]:
-    return method.bounds(moments, method.critical_value(moments, alpha))
-
-
+_named_bounds = jax.jit(Method.bounds, static_argnums=0)
 _apply_function = jax.jit(apply_function, static_argnums=0)
 
 

@@ -47,8 +47,7 @@ def _kernel(name: str, summary: str) -> Kernel:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _bounds(method: Method, sample: Array, alpha: Array) -> tuple[Array, Array]:
-    moments = sample_moments(sample)
-    return method.bounds(moments, method.critical_value(moments, alpha))
+    return method.bounds(sample_moments(sample), alpha)
 
 
 wald = _kernel("wald", "x̄ ± z·se.")

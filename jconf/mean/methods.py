@@ -21,17 +21,15 @@ class Method(NamedTuple):
     fewest: int = 3
     """The smallest sample: a third moment takes three observations."""
 
-    def critical_value(
-        self,
-        moments: Moments,
-        alpha: Array,
-        student: Callable[[Array, Array], Array] = student_critical_value,
-    ) -> Array:
+    def bounds(self, moments: Moments, alpha: Array) -> tuple[Array, Array]:
         if self.quantile == "normal":
-            return critical_value(alpha)
-        return student(alpha, moments.n - 1 if self.quantile == "t" else moments.effective_df)
+            return self.bounds_at(moments, critical_value(alpha))
+        return self.bounds_at(moments, student_critical_value(alpha, self.df(moments)))
 
-    def bounds(self, moments: Moments, critical: Array) -> tuple[Array, Array]:
+    def df(self, moments: Moments) -> Array:
+        return moments.effective_df if self.quantile == "edf" else moments.n - 1
+
+    def bounds_at(self, moments: Moments, critical: Array) -> tuple[Array, Array]:
         below, above = self.formula(moments.skewness / moments.n**0.5, critical)
         return moments.mean + below * moments.se, moments.mean + above * moments.se
 

@@ -9,6 +9,10 @@ from jax import Array
 
 POWERS = (1, 2, 3, 4)
 
+# Differences must not overflow, and XLA takes numbers below 2e-308 for zero.
+LARGEST_VALUE = 1e300
+SMALLEST_SCALE = 1e-280
+
 
 class Moments(NamedTuple):
     n: Array
