@@ -1,0 +1,1 @@
+"""Floor 2: split-sample and bootstrap intervals for any statistic (Harremoës, section 4)."""

@@ -1,0 +1,52 @@
+"""Saying when the sample, or the number of resamples, is too small for the level."""
+
+import math
+
+from jconf.resample.distribution import TIE, Distribution
+
+MOST_RESAMPLES = 10**9
+
+_FEWEST_IN_A_TAIL = 10
+# The bootstrap of a correlation always holds a few constant resamples, which do not matter.
+_UNDEFINED_SHARE_OF_A_TAIL = 1e-3
+
+
+def too_few_resamples(resamples: int, tail: float) -> str | None:
+    if (resamples + 1) * tail >= _FEWEST_IN_A_TAIL * (1 - TIE):
+        return None
+    remedy = "lower the level"
+    if tail * MOST_RESAMPLES >= _FEWEST_IN_A_TAIL:
+        remedy = f"use at least {math.ceil(_FEWEST_IN_A_TAIL / tail):,} resamples, or {remedy}"
+    return (
+        f"{resamples:,} resamples are too few for this level: only {resamples * tail:.2g} "
+        f"are expected beyond a bound; {remedy}"
+    )
+
+
+def too_small_a_sample(n: int, tail: float) -> str | None:
+    """Even the smallest and the largest observation each miss a median with probability 2⁻ⁿ."""
+    fewest = math.ceil(-math.log2(tail))
+    if n >= fewest:
+        return None
+    return (
+        f"a sample of {n} is too small for this level, which needs at least {fewest} "
+        "observations; the interval will cover less often than it claims"
+    )
+
+
+def bound_at_an_extreme(distribution: Distribution, tails: dict[str, float]) -> str | None:
+    """`tails` gives the probability to be cut off the "smallest" and the "largest" values."""
+    for end, tail in tails.items():
+        share = distribution.weights[0 if end == "smallest" else -1] / distribution.total
+        if share >= tail * (1 - TIE):
+            return (
+                f"the sample is too small, or has too many ties, for this level: a bound rests on "
+                f"the {end} value that resampling gives, so no higher level would move it"
+            )
+    return None
+
+
+def undefined_resamples(share: float, tail: float) -> str | None:
+    if share <= _UNDEFINED_SHARE_OF_A_TAIL * tail:
+        return None
+    return f"the statistic is NaN for {100 * share:.2g}% of the resamples, which are left out"

@@ -1,0 +1,236 @@
+"""The checked call for split-sample and bootstrap intervals."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.names import choose, label_methods
+from jconf.arguments.numbers import Floats, check_seed, real_array, require, whole_number
+from jconf.binomial.interval import binomial_interval
+from jconf.numerics.precision import float64
+from jconf.resample import cautions
+from jconf.resample.blocks import Enumerated, evaluate
+from jconf.resample.distribution import Distribution, collect
+from jconf.resample.draws import Scheme, resample_size
+from jconf.resample.enumeration import LARGEST_ENUMERATED, count_resamples
+from jconf.resample.names import named_statistic, user_statistic
+from jconf.resample.result import ResampleInterval
+from jconf.resample.statistics import Mean, Statistic, StudentizedMean, count_ones
+from jconf.resample.variants import ALIASES, VARIANTS, Original, bca_tails
+
+DEFAULT_RESAMPLES = 100_000
+# For more than this many numbers, or for a user's function, whose cost is unknown.
+_LARGE_SAMPLE, _FEWER_RESAMPLES = 2_000, 10_000
+_RESAMPLES_KEPT_WHOLE = 2**22
+
+
+def resample_interval(
+    sample: Any,
+    statistic: str | Callable[..., Any] = "mean",
+    method: str = "bootstrap",
+    *,
+    resamples: int | None = None,
+    seed: int = 0,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+    nan_policy: str = "raise",
+) -> ResampleInterval:
+    """An interval for any statistic, from resamples of the rows of `sample`.
+
+    Parameters
+    ----------
+    sample
+        Numbers, or a 2-D array whose rows are resampled whole.
+    statistic
+        "mean", "median", "quantile(0.9)", "variance", "std", "trimmed_mean(0.1)"; for two
+        columns, "correlation" or "ratio"; or a JAX function from a resample to one number,
+        which must not depend on the order of the rows.
+    method
+        "bootstrap" (percentiles), "split_sample", "normal", "basic", "bca" or, for the mean,
+        "studentized".
+    resamples
+        How many to draw at random. By default the interval is exact wherever that is feasible.
+    seed
+        Of the random resamples.
+    level, alpha, side
+        95% two-sided by default; `side="lower"` gives a lower bound.
+    nan_policy
+        "raise", or "omit" to drop the rows that hold NaN.
+    """
+    confidence = check_confidence(level, alpha, side)
+    method = choose("method", method, VARIANTS, ALIASES)
+    seed = check_seed(seed)
+    if resamples is not None:
+        resamples = whole_number("resamples", resamples, 2, cautions.MOST_RESAMPLES)
+    sample = _check_sample(sample, nan_policy)
+    variant = VARIANTS[method]
+    with float64(), np.errstate(over="ignore"):
+        measure, sample = _check_statistic(statistic, method, sample)
+        estimate = measure.of(sample)
+        if not math.isfinite(estimate):
+            raise ValueError(
+                f"the statistic of the whole sample is {estimate}; it must be finite, so look "
+                "for a constant column, a division by zero or an overflow"
+            )
+        is_constant = bool((sample == sample[0]).all())
+        if is_constant:
+            size = resample_size(variant.scheme, len(sample))
+            resampled = Distribution(np.array([measure.of(sample[:size])]))
+        else:
+            resampled = _distribution(measure, variant.scheme, sample, resamples, seed)
+        original = Original(estimate, measure.leave_one_out(sample) if method == "bca" else None)
+        _check_distribution(resampled, original, method)
+        lower, upper = _bounds(resampled, original, method, measure, sample, confidence)
+        errors = 0.0, 0.0
+        if resampled.resamples is not None:
+            errors = variant.errors(resampled, original, confidence.kernel_alpha, resampled.total)
+        warned = [] if is_constant else _cautions(resampled, original, method, sample, confidence)
+    for caution in warned:
+        warnings.warn(caution, stacklevel=2)
+    return ResampleInterval(
+        lower=lower,
+        upper=upper,
+        estimate=estimate,
+        exact=resampled.resamples is None,
+        lower_mc_se=errors[0] if confidence.has_lower else 0.0,
+        upper_mc_se=errors[1] if confidence.has_upper else 0.0,
+        resamples=resampled.resamples,
+        seed=None if resampled.resamples is None else seed,
+        undefined=resampled.undefined,
+        notes=("the sample is constant, so every resample is the same",)
+        if is_constant
+        else tuple(warned),
+        method=method,
+        statistic=next(iter(label_methods([statistic]))),
+        n=len(sample),
+        alpha=confidence.alpha,
+        side=confidence.side,
+        values=resampled.values,
+        probabilities=resampled.probabilities,
+    )
+
+
+def _check_sample(sample: Any, nan_policy: str) -> Floats:
+    values = real_array("sample", sample)
+    if values.ndim not in (1, 2) or 0 in values.shape[1:]:
+        raise ValueError(
+            f"sample must be a list of numbers, or 2-D with a row for each observation, "
+            f"got shape {values.shape}"
+        )
+    require("sample", values, ~np.isinf(values), "be finite")
+    if choose("nan_policy", nan_policy, ("raise", "omit")) == "omit":
+        values = values[~np.isnan(values).any(axis=tuple(range(1, values.ndim)))]
+    require("sample", values, ~np.isnan(values), "hold no NaN unless nan_policy='omit'")
+    return values
+
+
+def _check_statistic(statistic: Any, method: str, sample: Floats) -> tuple[Statistic, Floats]:
+    """The statistic, and the sample in the form that it takes."""
+    n, scheme = len(sample), VARIANTS[method].scheme
+    named = None if callable(statistic) else named_statistic(statistic)
+    if method == "studentized":
+        if named != Mean():
+            raise ValueError(
+                "method 'studentized' is only for statistic='mean', whose standard error is "
+                "known; for other statistics use 'bca'"
+            )
+        named = StudentizedMean()
+    fewest = 2 * named.fewest if named and scheme == "split_sample" else 2
+    if n < fewest:
+        hint = "; each observation is a row, so transpose it" if sample.size > n * fewest else ""
+        raise ValueError(f"sample needs at least {fewest} observations for {method}, got {n}{hint}")
+    if named is None:
+        sizes = {n, resample_size(scheme, n), n - 1 if method == "bca" else n}
+        return user_statistic(statistic, sample.shape, sizes), sample
+    if sample.size != n * (named.columns or 0):
+        raise ValueError(
+            f"statistic {statistic!r} takes {'one column' if named.columns == 1 else 'two columns'}"
+            f", got a sample of shape {sample.shape}; 'correlation' and 'ratio' take two, "
+            "and your own function any number"
+        )
+    return named, np.sort(sample.ravel()) if named.columns == 1 else sample
+
+
+def _distribution(
+    measure: Statistic, scheme: Scheme, sample: Floats, resamples: int | None, seed: int
+) -> Distribution:
+    n = len(sample)
+    if known := measure.closed_form(scheme, sample):
+        return known if resamples is None else known.sampled(resamples, seed)
+    data, restore = measure.prepare(sample, resample_size(scheme, n))
+    if resamples is None and n <= LARGEST_ENUMERATED[scheme]:
+        numbers = range(count_resamples(scheme, n))
+        values, weights = evaluate(Enumerated(measure, scheme), numbers, data).T
+        return Distribution(restore(values), weights if scheme == "bootstrap" else None)
+    if resamples is None:
+        is_costly = sample.size > _LARGE_SAMPLE or measure.columns is None
+        resamples = _FEWER_RESAMPLES if is_costly else DEFAULT_RESAMPLES
+    task, numbers = measure.random_task(scheme, n), range(resamples)
+    batches = (
+        restore(evaluate(task, numbers[start : start + _RESAMPLES_KEPT_WHOLE], data, seed))
+        for start in numbers[::_RESAMPLES_KEPT_WHOLE]
+    )
+    return collect(batches, resamples)
+
+
+def _check_distribution(resampled: Distribution, original: Original, method: str) -> None:
+    if resampled.total == 0:
+        raise ValueError("the statistic is NaN for every resample; it may need more observations")
+    problem = None
+    if method == "normal" and math.isinf(resampled.sd):
+        problem = "the statistic is infinite for some resamples"
+    elif method == "bca" and not np.isfinite(original.jackknife).all():
+        problem = "the statistic is not finite once some observation is left out"
+    elif method == "bca" and not 0 < resampled.share_below(original.estimate) < 1:
+        problem = "the estimate lies beyond the statistic of every resample"
+    if problem:
+        raise ValueError(
+            f"method {method!r} has no interval here, since {problem}; use 'bootstrap'"
+        )
+
+
+def _bounds(
+    resampled: Distribution,
+    original: Original,
+    method: str,
+    measure: Statistic,
+    sample: Floats,
+    confidence: Confidence,
+) -> tuple[float, float]:
+    variant = VARIANTS[method]
+    ones = count_ones(sample) if measure == Mean() and resampled.resamples is None else None
+    if ones is not None and method == variant.scheme:
+        lower, upper = binomial_interval(ones, len(sample), method, **confidence._asdict())
+        return float(lower), float(upper)
+    lower, upper = map(float, variant.bounds(resampled, original, confidence.kernel_alpha))
+    bottom, top = measure.limits(sample)
+    return (
+        lower if confidence.has_lower else min(bottom, upper),
+        upper if confidence.has_upper else max(top, lower),
+    )
+
+
+def _cautions(
+    resampled: Distribution, original: Original, method: str, sample: Floats, confidence: Confidence
+) -> list[str]:
+    tail = confidence.kernel_alpha / 2
+    cut = [tail, tail]
+    if method == "bca":
+        below = resampled.share_below(original.estimate)
+        cut = bca_tails(below, original.jackknife, confidence.kernel_alpha)[0].tolist()
+    used = [confidence.has_lower, confidence.has_upper][:: -1 if method == "basic" else 1]
+    ends = zip(("smallest", "largest"), cut, used, strict=True)
+    tails = {end: share for end, share, is_used in ends if is_used and method != "normal"}
+    too_few = None
+    if resampled.resamples is not None and tails:
+        too_few = cautions.too_few_resamples(resampled.resamples, min(tails.values()))
+    too_small = cautions.too_small_a_sample(len(sample), tail)
+    if not too_few and not too_small:
+        too_small = cautions.bound_at_an_extreme(resampled, tails)
+    undefined = cautions.undefined_resamples(resampled.undefined, tail)
+    return [caution for caution in (too_small, too_few, undefined) if caution]
