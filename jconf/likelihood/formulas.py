@@ -1,0 +1,60 @@
+"""Wald's and Terrell's intervals, from the shape of the log-likelihood at its maximum."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jconf.likelihood.scales import IDENTITY, Scale, slope_and_bend
+
+
+def wald(z: Array, skew: Array) -> Array:
+    """The distance to an end in standard errors; z is negative for the lower end."""
+    return z * jnp.ones_like(skew)
+
+
+def terrell(z: Array, skew: Array) -> Array:
+    """The end of the inverse Gaussian likelihood with the same l″ and l‴ (Terrell)."""
+    denominator = 1 - z * skew
+    is_open = denominator <= 0
+    return jnp.where(is_open, jnp.copysign(jnp.inf, z), z / jnp.where(is_open, 1.0, denominator))
+
+
+FORMULAS = {"wald": wald, "terrell": terrell}
+
+
+def formula_ends(
+    method: str, estimate: Array, se: Array, skew: Array, z: Array, scales: Sequence[Scale]
+) -> Array:
+    """The lower ends and the upper ends, each formed on its parameter's scale and mapped back."""
+    signed_z = jnp.stack([-z, z])[:, None]
+    ends = jnp.zeros((2, len(scales)), estimate.dtype)
+    for scale in dict.fromkeys(scales):
+        these = np.flatnonzero([other == scale for other in scales])
+        if len(these) == len(scales):
+            return _on_scale(method, estimate, se, skew, signed_z, scale)
+        shape = estimate[these], se[these], skew[these]
+        ends = ends.at[:, these].set(_on_scale(method, *shape, signed_z, scale))
+    return ends
+
+
+def _on_scale(
+    method: str, estimate: Array, se: Array, skew: Array, z: Array, scale: Scale
+) -> Array:
+    if scale == IDENTITY:
+        return estimate + se * FORMULAS[method](z, skew)
+    # The chain rule at a maximum. A decreasing scale has a negative slope and needs no other care.
+    centre = scale.forward(estimate)
+    slope, bend = slope_and_bend(scale.back, centre)
+    distance = FORMULAS[method](z, skew - se / slope * bend / slope / 2)
+    scaled_end = centre + se / slope * distance
+    end = scale.back(scaled_end)
+    # An end beyond the range of a scale, such as a negative square root, must not fold back.
+    is_folded = (slope_and_bend(scale.back, scaled_end)[0] * slope < 0) | ~(
+        (end - estimate) * z >= -1e-3 * se
+    )
+    is_open = jnp.isinf(distance) | is_folded
+    end = jnp.where(is_open, jnp.copysign(jnp.inf, z), end)
+    is_inverse = jnp.abs(scale.back(centre) - estimate) < 1e-2 * se
+    return jnp.where(is_inverse & ~jnp.isnan(distance), end, jnp.nan).astype(estimate.dtype)

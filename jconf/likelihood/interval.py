@@ -1,0 +1,59 @@
+"""The checked call: intervals for the parameters of any log-likelihood."""
+
+from collections.abc import Callable
+from typing import Any
+
+from jconf.arguments.confidence import check_confidence
+from jconf.likelihood.ends import check_method
+from jconf.likelihood.problem import check_problem
+from jconf.likelihood.result import LikelihoodFit
+from jconf.numerics.precision import float64
+
+
+def likelihood_interval(
+    loglik: Callable[..., Any],
+    init: Any,
+    *data: Any,
+    method: str = "terrell",
+    bounds: Any = None,
+    scale: Any = None,
+    batched: bool = False,
+    explore: bool | None = None,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+) -> LikelihoodFit:
+    """Maximize `loglik(theta, *data)` from `init`, and give an interval for each parameter.
+
+    Parameters
+    ----------
+    loglik
+        A JAX function that returns the log-likelihood (not its negative) as one number.
+    init
+        Where to start: a number, an array, or a dictionary of them. `theta` has this structure.
+    method
+        "terrell", "wald" or "profile". The other parameters are profiled out.
+    bounds
+        `(lower, upper)` with None for no limit; a list of such tuples, one for each element of an
+        array; or a dictionary of either by name.
+    scale
+        Where Wald's and Terrell's intervals are formed: "identity", "log", "logit" or a pair of
+        functions `(forward, back)`; or a list or dictionary of those. The results, like `theta`,
+        are always on the original scale.
+    batched
+        Whether the first axis of every data array indexes independent data sets.
+    explore
+        Whether to look far from the estimate for a higher maximum; by default, for a single fit.
+
+    Returns
+    -------
+    A `LikelihoodFit`. Check its `ok`; `lower_status` and `upper_status` give the reason in words.
+    A single fit that is not ok also gives a `LikelihoodWarning`.
+    """
+    confidence = check_confidence(level, alpha, side)
+    method = check_method(method)
+    with float64():
+        problem = check_problem(
+            loglik, init, data, bounds=bounds, scale=scale, batched=batched, explore=explore
+        )
+        return (problem.fit_many if batched else problem.fit_one)(method, confidence)

@@ -1,0 +1,137 @@
+"""One fit as a pure JAX function, for the caller's own `jit`, `vmap` and `grad`."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jconf.arguments.confidence import SIDES
+from jconf.arguments.names import choose
+from jconf.likelihood.derivatives import Objective, along, expand
+from jconf.likelihood.ends import Ends, check_method, find_ends
+from jconf.likelihood.formulas import formula_ends
+from jconf.likelihood.newton import Box
+from jconf.likelihood.parameters import Layout, flat_bounds, flat_scales, parts_of
+from jconf.likelihood.peak import Peak, find_peak, standard_error_and_skew
+from jconf.likelihood.result import LikelihoodFit, assemble
+from jconf.likelihood.scales import Scale
+from jconf.likelihood.status import Status, has_failed
+from jconf.numerics.normal import critical_value
+from jconf.numerics.precision import as_floats
+
+
+def fit(
+    loglik: Callable[..., ArrayLike],
+    init: Any,
+    *data: Any,
+    method: str = "terrell",
+    alpha: ArrayLike = 0.05,
+    side: str = "two-sided",
+    bounds: Any = None,
+    scale: Any = None,
+) -> LikelihoodFit:
+    """`jconf.likelihood_interval` for one data set, without checks, warnings or exploring.
+
+    It follows the caller's precision, and its statuses are the integer codes of `Status`.
+    `init`, `data`, `alpha` and `bounds` may be traced.
+    """
+    side = choose("side", side, SIDES)
+    parts = as_floats(*parts_of(init))
+    layout = Layout(
+        tuple(init) if isinstance(init, Mapping) else None, tuple(map(jnp.shape, parts))
+    )
+    start = jnp.concatenate([part.ravel() for part in parts])
+    scales = flat_scales(layout, scale)
+    box = Box(*(limit.astype(start.dtype) for limit in flat_bounds(layout, bounds, scales, jnp)))
+    alpha = jnp.asarray(alpha, start.dtype)
+    z = critical_value(alpha if side == "two-sided" else 2 * alpha)
+
+    # Whatever the function captures becomes an argument, so that it too can be differentiated.
+    program = jax.make_jaxpr(bind(loglik, layout, data))(start)
+    plan = program.jaxpr, check_method(method), scales, (side != "upper", side != "lower")
+    (ends, *summary), (_, found) = _solve(plan, list(program.consts), z, start, box)
+    return assemble(layout, summary, ends, found.status)
+
+
+def bind(loglik: Callable[..., Any], layout: Layout, data: Any) -> Objective:
+    """The log-likelihood of these data, as a function of the flat parameters."""
+
+    def objective(point: Array) -> Array:
+        value = loglik(layout.unflatten(point), *data)
+        return jnp.asarray(value, point.dtype).reshape(())
+
+    return objective
+
+
+def summarize(peak: Peak) -> tuple[Array, Array, Array]:
+    """The estimate, its standard error and the maximum, as they are reported."""
+    is_void = peak.status == Status.NOT_FINITE
+    return (
+        jnp.where(is_void, jnp.nan, peak.estimate),
+        peak.se,
+        jnp.where(is_void, jnp.nan, peak.value),
+    )
+
+
+def _objective(jaxpr: Any, captured: list[Array]) -> Objective:
+    return lambda point: jax.core.eval_jaxpr(jaxpr, captured, point)[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(plan: Any, captured: list[Array], z: Array, start: Array, box: Box) -> Any:
+    jaxpr, method, scales, wanted = plan
+    objective = _objective(jaxpr, captured)
+    peak = find_peak(objective, start, box)
+    found = find_ends(objective, peak, method, scales, box, z, jnp.array(wanted))
+    return (found.ends, *summarize(peak)), (peak, found)
+
+
+@_solve.defjvp
+def _solve_jvp(plan: Any, primals: Any, tangents: Any) -> Any:
+    """Implicit derivatives: those of one more Newton step, and not of the loops."""
+    jaxpr, method, scales, _ = plan
+    results, (peak, found) = _solve(plan, *primals)
+
+    def refine(captured: list[Array], z: Array) -> Any:
+        return _refine(_objective(jaxpr, captured), z, peak, found, method, scales)
+
+    _, (ends, *summary) = jax.jvp(refine, tuple(primals[:2]), tuple(tangents[:2]))
+    is_limit = found.ends == jnp.stack(primals[3])
+    ends = jnp.where(is_limit, jnp.stack(tangents[3]), ends)
+    unmoved = jax.tree.map(jax.custom_derivatives.zero_from_primal, (peak, found))
+    return (results, (peak, found)), ((ends, *summary), unmoved)
+
+
+def _refine(
+    objective: Objective, z: Array, peak: Peak, found: Ends, method: str, scales: tuple[Scale, ...]
+) -> tuple[Array, ...]:
+    """The results again, as smooth functions of the data; NaN where the peak is not regular."""
+    is_regular = ~has_failed(peak.status) & ~peak.on_limit.any()
+    local = expand(objective, peak.point)
+    step = jnp.linalg.solve(jax.lax.stop_gradient(local.hessian), local.gradient)
+    point = peak.point - step * jnp.where(is_regular, 1.0, jnp.nan)
+    covariance = jnp.linalg.inv(-expand(objective, point).hessian)
+    rough_se = jnp.sqrt(jnp.diagonal(covariance))
+    strides = covariance / rough_se[:, None]
+    values, _, second, third = jax.vmap(lambda stride: along(objective, point, stride, 3))(strides)
+    se, skew = standard_error_and_skew(second, third)
+    se = se * rough_se
+    if method != "profile":
+        return formula_ends(method, point, se, skew, z, scales), point, se, values[0]
+
+    def refine_end(end_point: Array, direction: Array, is_found: Array) -> Array:
+        # The other parameters are at a maximum, so to first order their movement does not count.
+        value, slope = along(objective, jnp.where(is_found, end_point, peak.point), direction, 1)
+        return (values[0] - z**2 / 2 - value) / jnp.where(
+            is_found, jax.lax.stop_gradient(slope), jnp.inf
+        )
+
+    directions = jnp.eye(len(point), dtype=point.dtype)
+    ends = jax.vmap(jax.vmap(refine_end), (0, None, 0))(
+        found.points, directions, found.status == Status.FOUND
+    )
+    return ends, point, se, values[0]

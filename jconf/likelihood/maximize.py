@@ -1,0 +1,99 @@
+"""Climbing to a maximum by Newton steps of adaptive length.
+
+Why not optimistix: its minimizers are quasi-Newton and stop on tolerances in the parameters' own
+units, whereas here the exact Hessian is needed anyway and the only natural unit is the standard
+error. Profiling also needs limits, and a parameter held fixed whose index is known only at run
+time. This loop evaluates the log-likelihood in one place, which keeps compilation short.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jconf.likelihood.derivatives import Local, Objective, epsilon, expand, rounding_of, select
+from jconf.likelihood.newton import Box, Step, newton_step, size_of, within_reach
+
+_MOST_STEPS = 500
+_SHORTEST_STRETCH = 1e-30
+
+# Large terms that cancel leave noise in a value, without showing in its size.
+_HIDDEN_NOISE = 1e-4
+
+
+class Climb(NamedTuple):
+    """The state of the search. `best.value` is -inf if the start was not finite."""
+
+    best: Local
+    step: Step
+    trial: Array
+    stretch: Array  # the multiple of the step that leads to the trial
+    cornered: Array  # whether the slope has changed sign over a negligible step, as at a kink
+    count: Array
+    done: Array
+
+    def is_stationary(self) -> Array:
+        return jnp.isfinite(self.best.value) & (self.step.decrement < epsilon(self.trial) ** 0.4)
+
+    def remaining_step(self) -> Array:
+        """The last step, which squares the error and is too short to need checking."""
+        return jnp.where(self.is_stationary(), self.step.direction, 0.0)
+
+
+def maximize(
+    objective: Objective, start: Array, box: Box, movable: Array, tolerance: float, skip: Array
+) -> Climb:
+    """Climb until the squared distance to the top, in standard errors, is below `tolerance`."""
+
+    def advance(climb: Climb) -> Climb:
+        local = expand(objective, climb.trial)
+        first = climb.count == 0
+        better, cornered = _compare(climb.best, local)
+        better = local.is_finite() & (first | better)
+        best = select(better, local, climb.best)
+        step = newton_step(best, box, movable)
+        stretch = jnp.where(first, 1.0, _next_stretch(climb, step, local.gradient, better))
+        trial = box.move(best.point, within_reach(stretch * step.direction, best.point))
+        in_the_noise = ~better & (climb.stretch <= 1) & (step.decrement < epsilon(start) ** 0.75)
+        # A step that the damping has cut short says nothing about the distance to the top.
+        is_long = (jnp.abs(step.direction) > 2 * size_of(best.point)).any()
+        done = (
+            ((step.decrement < tolerance) & ~step.arriving & ~is_long)
+            | in_the_noise
+            | (first & ~better)
+            | (trial == best.point).all()
+            | (stretch < _SHORTEST_STRETCH)
+            | (climb.count >= _MOST_STEPS)
+        )
+        cornered = climb.cornered | (cornered & ~better)
+        return Climb(best, step, trial, stretch, cornered, climb.count + 1, done)
+
+    zeros, one, no = jnp.zeros_like(start), jnp.ones((), start.dtype), jnp.array(False)
+    unknown = Local(start, -jnp.inf * one, zeros, jnp.diag(zeros))
+    climb = Climb(unknown, Step(zeros, one, zeros > 0, no), start, one, no, jnp.int32(0), skip)
+    return jax.lax.while_loop(lambda climb: ~climb.done, advance, climb)
+
+
+def _compare(old: Local, new: Local) -> tuple[Array, Array]:
+    """Whether the new point is higher, and whether a maximum is pinned between the two."""
+    step = new.point - old.point
+    slope_before, slope_after = (old.gradient * step).sum(), (new.gradient * step).sum()
+    gain = new.value - old.value
+    # Where rounding hides the gain, as under a huge additive constant, the slopes still show it.
+    is_hidden = jnp.abs(gain) < _HIDDEN_NOISE + 4 * rounding_of(old.value)
+    gain = jnp.where(is_hidden, (slope_before + slope_after) / 2, gain)
+    cornered = (slope_after < 0) & (slope_before < epsilon(step) ** 0.5)
+    return gain > 1e-4 * jnp.maximum(slope_before, 0.0), cornered
+
+
+def _next_stretch(climb: Climb, step: Step, gradient: Array, better: Array) -> Array:
+    # Far out on an exponential or a logarithm Newton's steps never shrink, and would take
+    # hundreds of turns. Doubling them takes a dozen.
+    still_to_gain = (gradient * climb.step.direction).sum()
+    is_crawling = (still_to_gain > 0) & ((gradient * step.direction).sum() > 0.8 * still_to_gain)
+    stretch = climb.stretch
+    longer = jnp.where(is_crawling & (climb.count > 2), 2 * stretch, 1.0)
+    after_success = jnp.where(stretch < 1, jnp.minimum(3 * stretch, 1.0), longer)
+    after_failure = jnp.where(stretch > 1, jnp.maximum(stretch / 4, 1.0), stretch / 4)
+    return jnp.where(better, after_success, after_failure)

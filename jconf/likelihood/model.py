@@ -1,0 +1,142 @@
+"""A user's log-likelihood and data, checked for the usual mistakes before any work is done."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.extend.core
+import jax.numpy as jnp
+import numpy as np
+
+from jconf.arguments.numbers import Floats, real_array
+from jconf.likelihood.derivatives import along, expand
+from jconf.likelihood.kernel import bind
+from jconf.likelihood.parameters import Layout
+from jconf.likelihood.result import LikelihoodWarning
+from jconf.likelihood.scales import SCALES, Scale
+from jconf.numerics.tracing import Traced, trace
+
+
+class Model(NamedTuple):
+    """What compiled code depends on, apart from the shapes of the data."""
+
+    loglik: Traced
+    layout: Layout
+    largest_array: int  # elements, in one evaluation for one data set
+
+
+def check_data(data: tuple[Any, ...]) -> tuple[Any, ...]:
+    """NumPy arrays in place of lists, pandas and JAX arrays; dictionaries of them stay so."""
+    return tuple(_as_arrays(f"data[{place}]", item) for place, item in enumerate(data))
+
+
+def _as_arrays(name: str, item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _as_arrays(f"{name}[{key!r}]", value) for key, value in item.items()}
+    if item is None:
+        return None
+    if isinstance(item, tuple) and any(np.ndim(part) for part in item):
+        parts = [_as_arrays(f"{name}[{place}]", part) for place, part in enumerate(item)]
+        return item._make(parts) if hasattr(item, "_make") else tuple(parts)
+    try:
+        array = np.asarray(item)
+        if array.dtype.kind in "biuf" and not np.ma.is_masked(item):
+            return array  # not yet widened, which would copy a large batch
+    except ValueError:
+        pass
+    return real_array(name, item)
+
+
+def wide_type(dtype: Any) -> Any:
+    """Integers stay integers, since they may be indices."""
+    return {"f": np.float64, "i": np.int64, "u": np.int64}.get(np.dtype(dtype).kind, dtype)
+
+
+def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) -> Model:
+    """`data_shapes` describes one data set."""
+    if not callable(loglik):
+        raise ValueError(f"loglik must be a function loglik(theta, *data), got {loglik!r:.80}")
+    arguments = ["theta", *(f"data[{place}]" for place in range(len(data_shapes)))]
+    theta = jax.eval_shape(layout.unflatten, jax.ShapeDtypeStruct((layout.size,), np.float64))
+    usage = f"loglik({', '.join(arguments)})"
+    fingerprint, result = trace("loglik", usage, loglik, theta, *data_shapes)
+    _check_result(result)
+    traced = Traced(loglik, fingerprint)
+    leaves, structure = jax.tree.flatten(data_shapes)
+    largest_array, has_float32 = _inspect(traced, layout, tuple(leaves), structure)
+    if has_float32:
+        warnings.warn(
+            "loglik computes with float32 values, so the results have about 7 digits at best. "
+            "It has probably captured an array made by jax.numpy: pass the data as arguments, "
+            "as in likelihood_interval(loglik, init, data), or keep them in NumPy arrays.",
+            LikelihoodWarning,
+            stacklevel=4,
+        )
+    return Model(traced, layout, largest_array)
+
+
+def _check_result(result: Any) -> None:
+    if not hasattr(result, "shape"):
+        got = "nothing" if result is None else f"a {type(result).__name__}"
+        raise ValueError(f"loglik must return one number, the log-likelihood, but returned {got}")
+    if result.size != 1:
+        raise ValueError(
+            f"loglik must return a scalar, but returned a vector or array of shape {result.shape}; "
+            "add the terms up with jnp.sum"
+        )
+    if not jnp.issubdtype(result.dtype, jnp.floating):
+        raise ValueError(f"loglik must return a real number, but returned {result.dtype}")
+
+
+@functools.lru_cache(maxsize=64)
+def _inspect(loglik: Traced, layout: Layout, leaves: Any, structure: Any) -> tuple[int, bool]:
+    def evaluate(point: Any, data: Any) -> Any:
+        return bind(loglik, layout, data)(point)
+
+    def differentiate(point: Any, data: Any) -> Any:
+        objective = bind(loglik, layout, data)
+        return expand(objective, point), along(objective, point, point, 3)
+
+    arguments = jax.ShapeDtypeStruct((layout.size,), np.float64), structure.unflatten(leaves)
+    try:
+        jax.eval_shape(differentiate, *arguments)
+    except (NotImplementedError, TypeError, ValueError) as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise ValueError(
+            f"JAX cannot differentiate loglik three times: {reason} Rewrite that part with "
+            "functions that it can."
+        ) from error
+    arrays = list(_arrays_in(jax.make_jaxpr(evaluate)(*arguments).jaxpr))
+    return (
+        max(math.prod(array.shape) for array in arrays),
+        any(array.dtype in (jnp.float32, jnp.float16, jnp.bfloat16) for array in arrays),
+    )
+
+
+def _arrays_in(jaxpr: Any) -> Iterator[Any]:
+    variables = [*jaxpr.invars, *(variable for step in jaxpr.eqns for variable in step.invars)]
+    yield from (variable.aval for variable in variables if hasattr(variable.aval, "dtype"))
+    for inner in jax.extend.core.subjaxprs(jaxpr):
+        yield from _arrays_in(inner)
+
+
+def check_own_scales(scales: tuple[Scale, ...], layout: Layout, start: Floats) -> tuple[Scale, ...]:
+    """The user's pairs of functions must be traceable, and undo each other at the start."""
+    checked = {scale: scale for scale in SCALES.values()}
+    for scale, label, value in zip(scales, layout.labels, start, strict=True):
+        if scale in SCALES.values():
+            continue
+        if scale not in checked:
+            shape = jax.ShapeDtypeStruct((1,), np.float64)
+            forward, back = (Traced(f, trace("scale", "f(x)", f, shape)[0]) for f in scale[:2])
+            checked[scale] = Scale(forward, back)
+        returned = float(scale.back(scale.forward(jnp.array([value])))[0])
+        if not math.isclose(returned, value, rel_tol=1e-6, abs_tol=1e-12):
+            raise ValueError(
+                f"scale must be (forward, back) with back(forward(x)) = x, but it takes "
+                f"{label} = {value:g} to {returned:g}; correct the functions or the start"
+            )
+    return tuple(checked[scale] for scale in scales)

@@ -1,0 +1,162 @@
+"""The maximum of a log-likelihood: where it is, its shape, and whether to believe it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of
+from jconf.likelihood.maximize import maximize
+from jconf.likelihood.newton import Box, invert, size_of
+from jconf.likelihood.status import Status, first_of
+
+# In standard errors, each an eighth more than the last.
+_EXPLORED_DISTANCES = np.geomspace(1, 300, 48)
+
+
+class Peak(NamedTuple):
+    point: Array  # strictly within the limits, where the function can be evaluated
+    estimate: Array  # the same, but exactly on a limit that it touches
+    value: Array
+    se: Array
+    skew: Array  # Terrell's k = l‴/(6(−l″)^{3/2}) of each parameter's profile
+    ridges: Array  # row i: how all parameters move along the profile of parameter i
+    on_limit: Array
+    domain: Box
+    status: Array
+    higher_point: Array
+
+
+def find_peak(objective: Objective, start: Array, box: Box, explore: bool = False) -> Peak:
+    """Maximize within `box`. With `explore`, also look for a higher point far from the peak."""
+    start, eps = step_inside(start, box), epsilon(start)
+    domain = _stop_at_poles(objective, start, box)
+    # With several parameters l‴ depends on the last Hessian, not only on the last step.
+    tolerance = eps ** (2 / 3) if len(start) == 1 else eps
+    movable = jnp.ones(len(start), bool)
+    climb = maximize(objective, start, domain, movable, tolerance, jnp.array(False))
+    point = domain.move(climb.best.point, climb.remaining_step())
+
+    free = ~climb.step.pressed
+    inverse = invert(-climb.best.hessian, free, point)
+    variance = jnp.where(free, jnp.diagonal(inverse.matrix), 1.0)
+    ridges = jnp.where(free[:, None], inverse.matrix / variance[:, None], jnp.diag(~free))
+    rough_se = jnp.where(free, jnp.sqrt(variance), 0.0)
+
+    def measure(stride: Array) -> tuple[Array, ...]:
+        value, slope, second, third = along(objective, point, stride, 3)
+        is_smooth = _bends_as_promised(objective, point, stride, slope, second, domain)
+        return value, second, third, is_smooth & (slope**2 < eps**0.4)
+
+    # Strides of one standard error keep l‴ from overflowing, whatever the units.
+    values, second, third, is_smooth = jax.lax.map(measure, ridges * rough_se[:, None])
+    se, skew = standard_error_and_skew(second, third)
+    se = se * rough_se
+
+    nearest = jnp.where(point - domain.lower < domain.upper - point, domain.lower, domain.upper)
+    is_singular = (inverse.smallest_pivot < 64 * eps) | (free & ~is_smooth).any()
+    is_stationary = climb.is_stationary() & ~climb.step.arriving
+    is_near = ~is_singular & (jnp.abs(point - nearest) < eps**0.3 * se)
+    on_limit = is_stationary & (~free | is_near)
+    status = first_of(
+        (~jnp.isfinite(climb.best.value), Status.NOT_FINITE),
+        # With one parameter a kink is known to be a maximum. With more it may be a mere ridge.
+        (~is_stationary & climb.cornered & (len(start) == 1), Status.SINGULAR),
+        (~is_stationary, Status.NOT_CONVERGED),
+        (is_singular, Status.SINGULAR),
+        otherwise=Status.FOUND,
+    )
+    is_regular = (status == Status.FOUND) & ~on_limit
+    peak = Peak(
+        point=point,
+        estimate=jnp.where(on_limit, nearest, point),
+        value=jnp.where(jnp.isfinite(values[0]), values[0], climb.best.value),
+        se=jnp.where(is_regular, se, jnp.nan),
+        skew=jnp.where(is_regular, skew, jnp.nan),
+        ridges=ridges,
+        on_limit=on_limit,
+        domain=domain,
+        status=status,
+        higher_point=point,
+    )
+    return _look_for_higher(objective, peak) if explore else peak
+
+
+def standard_error_and_skew(second: Array, third: Array) -> tuple[Array, Array]:
+    se = 1 / jnp.sqrt(-second)
+    return se, third * se**3 / 6
+
+
+def is_higher(value: Array, peak: Peak) -> Array:
+    return value > peak.value + 1e-3 + 4 * rounding_of(peak.value)
+
+
+def step_inside(start: Array, box: Box) -> Array:
+    """A start on a limit, moved a little off it."""
+    margin = 1e-3 * jnp.minimum(size_of(start), box.upper - box.lower)
+    return start + margin * (start == box.lower) - margin * (start == box.upper)
+
+
+def _stop_at_poles(objective: Objective, start: Array, box: Box) -> Box:
+    """Keep a parameter on its side of zero if the log-likelihood diverges there.
+
+    The formulas for a scale or a shape often go on beyond zero, where log(σ²) and gammaln have
+    meaningless maxima that a long step could reach. Two values are compared, because a mere 0/0
+    at zero, as in the Box-Cox transform, is no barrier.
+    """
+    size, tiny = len(start), epsilon(start) ** 2
+    may_cross = (box.lower < 0) & (box.upper > 0) & (start != 0)
+
+    def value_near_zero(probe: Array) -> Array:
+        factor = jnp.where(probe % 2 == 0, tiny, tiny**2).astype(start.dtype)
+        return objective(jnp.where(jnp.arange(size) == probe // 2, start * factor, start))
+
+    def diverges() -> Array:
+        near, nearer = jax.lax.map(value_near_zero, jnp.arange(2 * size)).reshape(size, 2).T
+        return (jnp.abs(nearer - near) > 1 + 4 * rounding_of(near)) | (nearer == -jnp.inf)
+
+    is_pole = may_cross & jax.lax.cond(may_cross.any(), diverges, lambda: may_cross)
+    return Box(
+        jnp.where(is_pole & (start > 0), 0.0, box.lower),
+        jnp.where(is_pole & (start < 0), 0.0, box.upper),
+    )
+
+
+def _bends_as_promised(
+    objective: Objective, point: Array, stride: Array, slope: Array, second: Array, box: Box
+) -> Array:
+    """Whether the slope, a small part of a standard error to either side, is what l″ predicts.
+
+    Separated data, a curved ridge and a kink can all have a vanishing gradient and a negative
+    definite Hessian. What gives them away is that the Hessian holds only at the point itself.
+    """
+    eps = epsilon(point)
+    resolution = 64 * eps * jnp.where(stride != 0, jnp.abs(point / stride), jnp.inf).min()
+    distance = jnp.maximum(eps**0.2, resolution)
+
+    def check(offset: Array) -> tuple[Array, Array]:
+        probe = point + offset * stride
+        ratio = (along(objective, probe, stride, 1)[1] - slope) / (offset * second)
+        return jnp.abs(ratio - 1) < 0.25, box.holds(probe).all()
+
+    agrees, counts = jax.lax.map(check, jnp.stack([-distance, distance]))
+    return (second < 0) & counts.any() & (agrees | ~counts).all()
+
+
+def _look_for_higher(objective: Objective, peak: Peak) -> Peak:
+    """Walk out along each parameter's ridge, as far as the function stays finite."""
+    size = len(peak.point)
+    strides = peak.ridges * peak.se[:, None]
+    strides = jnp.concatenate([strides, -strides])
+    points = peak.point + _EXPLORED_DISTANCES.astype(strides.dtype)[:, None, None] * strides
+    values = jax.lax.map(objective, points.reshape(-1, size)).reshape(-1, 2 * size)
+    is_blocked = ~(jnp.isfinite(values) & peak.domain.holds(points).all(axis=-1))
+    values = jnp.where(jnp.cumsum(is_blocked, axis=0) > 0, -jnp.inf, values)
+    return peak._replace(
+        status=first_of(
+            (is_higher(values.max(), peak), Status.HIGHER_MAXIMUM), otherwise=peak.status
+        ),
+        higher_point=points.reshape(-1, size)[jnp.argmax(values)],
+    )

@@ -1,0 +1,197 @@
+"""A checked request for a fit, and how it is carried out for one data set or for many."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats
+from jconf.likelihood import batches
+from jconf.likelihood.ends import Ends
+from jconf.likelihood.kernel import bind
+from jconf.likelihood.model import Model, check_data, check_model, check_own_scales, wide_type
+from jconf.likelihood.newton import Box
+from jconf.likelihood.parameters import check_parameters, check_within, flat_bounds, flat_scales
+from jconf.likelihood.peak import Peak, step_inside
+from jconf.likelihood.profile import is_drowned
+from jconf.likelihood.result import (
+    LikelihoodFit,
+    LikelihoodWarning,
+    assemble,
+    complaints,
+    describe_point,
+)
+from jconf.likelihood.scales import Scale
+from jconf.likelihood.status import WORDS, Status
+from jconf.numerics.devices import active_devices
+from jconf.numerics.threads import on_all_cores
+
+_NEGATIVE = (
+    "loglik has a minimum at {}, so it looks like a negative log-likelihood or a cost; "
+    "jconf maximizes, so change its sign"
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """Make and use it inside `float64()`."""
+
+    model: Model
+    data: Any
+    start: Floats
+    box: Box
+    scales: tuple[Scale, ...]
+    explore: bool
+    devices: Any  # None for a single data set
+
+    def find_peak(self, data: Any, sign: float = 1.0) -> Peak:
+        static = self.model, self.devices, self.explore
+        return batches.peaks(*static, data, self.start, self.box, np.float64(sign))
+
+    def find_ends(self, data: Any, peak: Peak, method: str, confidence: Confidence) -> Any:
+        static = self.model, self.devices, method, () if method == "profile" else self.scales
+        alpha = np.float64(confidence.kernel_alpha)
+        wanted = np.array([confidence.has_lower, confidence.has_upper])
+        return jax.tree.map(
+            np.array, batches.intervals(*static, data, peak, self.box, alpha, wanted)
+        )
+
+    @functools.cached_property
+    def peak(self) -> Peak:
+        """The peak of a single data set."""
+        peak = self.find_peak(self.data)
+        if int(peak.status) == Status.NOT_FINITE:
+            self._refuse_start(self.data)
+        self._refuse_negative(self.data, peak)
+        return peak
+
+    def fit_one(self, method: str, confidence: Confidence) -> LikelihoodFit:
+        layout = self.model.layout
+        summary, found = self.find_ends(self.data, self.peak, method, confidence)
+        if sentences := list(complaints(layout, method, found.status)):
+            text = " ".join([f"The {method} interval needs care.", *sentences, *self._hints(found)])
+            warnings.warn(text, LikelihoodWarning, stacklevel=3)
+        return assemble(layout, summary, found.ends, found.status, WORDS.take)
+
+    def fit_many(self, method: str, confidence: Confidence) -> LikelihoodFit:
+        length, size = batches.batch_length(self.data), self.model.layout.size
+        chunk = batches.chunk_length(self.model, length)
+        estimate, se, value = np.empty((length, size)), np.empty((length, size)), np.empty(length)
+        ends, status = np.empty((length, 2, size)), np.empty((length, 2, size), np.int8)
+
+        def fit_chunk(first: int) -> None:
+            data = jax.tree.map(_to_device, batches.take_chunk(self.data, first, chunk))
+            peak = self.find_peak(data)
+            if first == 0 and min(chunk, length) > 1:
+                self._refuse_negative(data, peak)
+            summary, found = self.find_ends(data, peak, method, confidence)
+            parts = (*summary, found.ends, found.status)
+            for whole, part in zip((estimate, se, value, ends, status), parts, strict=True):
+                whole[first : first + chunk] = part[: length - first]
+
+        fit_chunk(0)  # compile once, here, and not in every thread
+        on_all_cores(fit_chunk, range(chunk, length, chunk))
+        if np.isnan(value).all():
+            self._refuse_start(jax.tree.map(lambda a: a[0], batches.take_chunk(self.data, 0, 1)))
+        return assemble(self.model.layout, (estimate, se, value), ends, status, WORDS.take)
+
+    def _refuse_start(self, data: Any) -> None:
+        start = step_inside(jax.numpy.asarray(self.start), self.box)
+        value = float(jax.jit(bind(self.model.loglik, self.model.layout, data))(start))
+        where = f"at init ({describe_point(self.model.layout, self.start)})"
+        if any(not np.isfinite(array).all() for array in jax.tree.leaves(data)):
+            remedy = "the data hold NaN or infinite values, so remove those or choose another init"
+        elif np.isfinite(value):
+            remedy = (
+                "choose another init, and see that neither branch of a jnp.where computes a NaN"
+            )
+        else:
+            remedy = "choose an init at which every observation is possible"
+        if np.isfinite(value):
+            raise ValueError(f"the derivatives of loglik are not finite {where}; {remedy}")
+        raise ValueError(f"loglik is not finite {where}: it is {value}; {remedy}")
+
+    def _refuse_negative(self, data: Any, peak: Peak) -> None:
+        if np.all(np.asarray(peak.status) >= Status.NOT_CONVERGED) and (
+            hint := self._minimum(data)
+        ):
+            raise ValueError(hint)
+
+    def _minimum(self, data: Any) -> str | None:
+        """A remark if the function has a regular minimum, for most of the data sets."""
+        valley = jax.tree.map(np.asarray, self.find_peak(data, sign=-1.0))
+        is_regular = np.ravel((valley.status == Status.FOUND) & ~valley.on_limit.any(axis=-1))
+        if is_regular.mean() <= 0.5:
+            return None
+        point = np.atleast_2d(valley.estimate)[is_regular.argmax()]
+        return _NEGATIVE.format(describe_point(self.model.layout, point))
+
+    def _hints(self, found: Ends) -> list[str]:
+        layout, peak = self.model.layout, jax.tree.map(np.asarray, self.peak)
+        if (found.status == Status.HIGHER_MAXIMUM).any():
+            point = peak.higher_point
+            if peak.status != Status.HIGHER_MAXIMUM:
+                points = found.points.reshape(-1, layout.size)
+                values = np.asarray(
+                    jax.jit(jax.vmap(bind(self.model.loglik, layout, self.data)))(points)
+                )
+                point = points[np.nanargmax(values)]
+            return [
+                f"The log-likelihood is higher at {describe_point(layout, point)}; start there."
+            ]
+        if (
+            (found.status == Status.NOT_CONVERGED).any()
+            and peak.status == Status.FOUND
+            and is_drowned(peak.value)
+        ):
+            return [
+                f"Rounding hides changes in a value of {peak.value:.3g}; drop the constant terms."
+            ]
+        if (peak.on_limit.any() or peak.status == Status.SINGULAR) and (
+            hint := self._minimum(self.data)
+        ):
+            return [f"Also, {hint}."]
+        return []
+
+
+def _to_device(array: Any) -> Any:
+    return jax.numpy.asarray(array) if len(active_devices()) == 1 else array
+
+
+def check_problem(
+    loglik: Callable[..., Any],
+    init: Any,
+    data: tuple[Any, ...],
+    *,
+    bounds: Any,
+    scale: Any,
+    batched: bool = False,
+    explore: bool | None = None,
+) -> Problem:
+    layout, start = check_parameters("init", init)
+    scales = flat_scales(layout, scale)
+    box = Box(*flat_bounds(layout, bounds, scales, np))
+    check_within("init", layout, start, *box)
+    data = check_data(data)
+    if batched:
+        batches.batch_length(data)
+    else:
+        data = jax.tree.map(lambda array: np.asarray(array, wide_type(array.dtype)), data)
+    shapes = jax.tree.map(
+        lambda a: jax.ShapeDtypeStruct(a.shape[1:] if batched else a.shape, wide_type(a.dtype)),
+        data,
+    )
+    return Problem(
+        check_model(loglik, layout, shapes),
+        data,
+        start,
+        box,
+        check_own_scales(scales, layout, start),
+        not batched if explore is None else bool(explore),
+        tuple(active_devices()) if batched else None,
+    )

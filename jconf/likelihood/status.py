@@ -1,0 +1,46 @@
+"""How each end of an interval was found."""
+
+import enum
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Status(enum.IntEnum):
+    """The kernel gives these codes; the checked call gives their names as plain words."""
+
+    FOUND = 0
+    NOT_REQUESTED = 1
+    UNBOUNDED = 2
+    AT_LIMIT = 3
+    # From here on the fit has failed, and an end, if there is one, is only indicative.
+    ESTIMATE_AT_LIMIT = 4
+    SINGULAR = 5
+    HIGHER_MAXIMUM = 6
+    NOT_CONVERGED = 7
+    NOT_FINITE = 8
+
+    @property
+    def words(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+WORDS = np.array([status.words for status in Status], dtype=object)
+
+
+def is_trusted(status: Array) -> Array:
+    return status <= int(Status.NOT_REQUESTED)
+
+
+def has_failed(status: Array) -> Array:
+    return status >= int(Status.ESTIMATE_AT_LIMIT)
+
+
+def first_of(*cases: tuple[ArrayLike, Status], otherwise: Array | int) -> Array:
+    """The status of the first case whose condition holds."""
+    status = jnp.asarray(otherwise, jnp.int32)
+    for condition, code in reversed(cases):
+        status = jnp.where(condition, np.int32(code), status)
+    return status
