@@ -67,13 +67,13 @@ class MeanPlan:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        resamples = {"resamples": method.resamples for method in self._of_kind(Resampler).values()}
+        resamplers = list(self._of_kind(Resampler).values())
         return study_attrs(
             self.confidence,
             seed=self.seed,
             reps=self.reps,
             sample_size=self.sample_size,
-            **resamples,
+            **({"resamples": resamplers[0].resamples} if resamplers else {}),
             sampler_error=max(each.cdf_error for each in self.distributions.values()),
         )
 

@@ -67,7 +67,7 @@ def tabulate_student(alpha: float) -> Floats:
 
     inverse_df = (np.arange(_TABLE_PIECES)[:, None] + NODES) / _TABLE_PIECES
     t = -stdtrit(1 / np.maximum(inverse_df, 1e-15), alpha / 2)
-    return fit_cubics(np.log(np.maximum(t, 1e-100))).ravel()
+    return fit_cubics(np.log(np.maximum(t, 1e-15))).ravel()
 
 
 def read_student(table: Array, df: Array) -> Array:

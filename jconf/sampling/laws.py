@@ -11,6 +11,9 @@ Function = Callable[[Any], Floats]
 
 _LONGEST_SUM = 2**24
 _NEGLIGIBLE_TAIL = 1e-12
+_TOLERABLE_TAIL = 3e-8
+# These have a CDF of their own that is a quadrature for each value, as SciPy's fallback is.
+_CDF_BY_QUADRATURE = ("geninvgauss", "genhyperbolic")
 
 
 class Law(NamedTuple):
@@ -78,16 +81,10 @@ def law_of(label: str, distribution: Any) -> Law:
     if hasattr(distribution, "dist"):
         return _classic_law(distribution, float(mean))
     law = _basic_law(distribution, float(mean), distribution.ccdf)
-    if _has_atom(distribution, law.median):
+    # SciPy does not export the base classes of its new distributions.
+    if any(base.__name__ == "DiscreteDistribution" for base in type(distribution).__mro__):
         return law._replace(lattice_origin=0.0)
     return law._replace(quantiles=(distribution.icdf, distribution.iccdf))
-
-
-def _has_atom(distribution: Any, x: float) -> bool:
-    try:
-        return bool(distribution.pmf(x) > 0)
-    except (AttributeError, NotImplementedError):
-        return False
 
 
 def _basic_law(distribution: Any, mean: float, sf: Function) -> Law:
@@ -101,6 +98,8 @@ def _classic_law(frozen: Any, mean: float) -> Law:
     family = frozen.dist
     if not isinstance(family, stats.rv_discrete):
         law = _basic_law(frozen, mean, frozen.sf)
+        if type(family)._cdf is stats.rv_continuous._cdf or family.name in _CDF_BY_QUADRATURE:
+            return _integrated_once(frozen, law)
         # SciPy's fallback finds one root at a time, and needs dozens of CDF values for each.
         is_quick = type(family)._ppf is not stats.rv_continuous._ppf
         return law._replace(quantiles=(frozen.ppf, frozen.isf)) if is_quick else law
@@ -115,6 +114,26 @@ def _classic_law(frozen: Any, mean: float) -> Law:
     return law
 
 
+def _integrated_once(frozen: Any, law: Law) -> Law:
+    """The law with its density integrated and inverted by UNU.RAN, if that agrees with SciPy."""
+    from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
+
+    try:
+        inverse = NumericalInversePolynomial(
+            frozen, center=law.median, domain=law.support, u_resolution=_NEGLIGIBLE_TAIL
+        )
+    except UNURANError:
+        return law
+    probabilities = np.linspace(0.01, 0.99, 25)
+    if not np.abs(law.cdf(inverse.ppf(probabilities)) - probabilities).max() < _TOLERABLE_TAIL:
+        return law
+    return law._replace(
+        cdf=inverse.cdf,
+        sf=lambda x: 1 - inverse.cdf(x),
+        quantiles=(inverse.ppf, lambda tail: inverse.ppf(1 - tail)),
+    )
+
+
 def _summed_cdf(pmf: Function, law: Law) -> Function:
     """SciPy's fallback sums the PMF anew for every value, however far out it lies."""
     reach = 64
@@ -122,6 +141,8 @@ def _summed_cdf(pmf: Function, law: Law) -> Function:
         first = max(law.support[0], law.median - reach)
         sums = np.cumsum(pmf(np.arange(first, min(law.support[1], law.median + reach) + 1)))
         if 1 - sums[-1] < _NEGLIGIBLE_TAIL or reach >= _LONGEST_SUM:
+            break
+        if 1 - sums[-1] < _TOLERABLE_TAIL and reach >= 2**18:
             break
         reach *= 8
     sums = np.concatenate([[0.0], sums])

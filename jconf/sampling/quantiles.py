@@ -79,4 +79,4 @@ def _error(cubics: Floats, tail: Function) -> float:
     slack = _ROUNDING_ULPS * np.spacing(np.abs(draws))
     near, far = np.sort([tail(draws - slack), tail(draws + slack)], axis=0)
     error[suspect] = np.maximum(near - wanted, wanted - far)
-    return error.max()
+    return error.max(initial=0)
