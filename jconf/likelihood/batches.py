@@ -3,7 +3,6 @@
 Finding the peak is compiled apart from finding the ends, so that the methods share it.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +11,13 @@ import numpy as np
 from jax import Array
 
 from jconf.likelihood.ends import Ends, find_ends
-from jconf.likelihood.kernel import bind, summarize
+from jconf.likelihood.kernel import summarize
+from jconf.likelihood.program import bind
 from jconf.likelihood.model import Model, wide_type
 from jconf.likelihood.newton import Box
 from jconf.likelihood.peak import Peak, find_peak
 from jconf.likelihood.scales import Scale
-from jconf.numerics.devices import across_devices, active_devices, chunk_bytes
+from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
 from jconf.numerics.normal import critical_value
 
 # Small batches are padded to this many, so that they share their compiled code.
@@ -47,7 +47,8 @@ def bytes_per_fit(model: Model) -> int:
 def chunk_length(model: Model, length: int) -> int:
     """A power of two for each device, so that few shapes are ever compiled."""
     devices = len(active_devices())
-    fitting = max(1, chunk_bytes() // bytes_per_fit(model))
+    # A fit is many small steps, whose overhead on a CPU costs more than outgrowing the cache.
+    fitting = max(1, (4 if on_cpu() else 1) * chunk_bytes() // bytes_per_fit(model))
     needed = max(_SMALLEST_CHUNK, -(-length // devices))
     return devices * min(1 << (fitting.bit_length() - 1), 1 << (needed - 1).bit_length())
 
@@ -72,7 +73,6 @@ def _for_each(one: Callable[..., Any], devices: Any, own: Any, *common: Any) -> 
     return across_devices(jax.vmap(one, (0, *[None] * len(common))), own, *common)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def peaks(
     model: Model, devices: Any, explore: bool, data: Any, start: Array, box: Box, sign: Array
 ) -> Peak:
@@ -85,7 +85,6 @@ def peaks(
     return _for_each(one, devices, data, start, box, sign)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def intervals(
     model: Model,
     devices: Any,

@@ -17,6 +17,7 @@ from jconf.likelihood.formulas import formula_ends
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import Layout, flat_bounds, flat_scales, parts_of
 from jconf.likelihood.peak import Peak, find_peak, standard_error_and_skew
+from jconf.likelihood.program import as_objective, trace_program
 from jconf.likelihood.result import LikelihoodFit, assemble
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import Status, has_failed
@@ -51,20 +52,10 @@ def fit(
     z = critical_value(alpha if side == "two-sided" else 2 * alpha)
 
     # Whatever the function captures becomes an argument, so that it too can be differentiated.
-    program = jax.make_jaxpr(bind(loglik, layout, data))(start)
-    plan = program.jaxpr, check_method(method), scales, (side != "upper", side != "lower")
-    (ends, *summary), (_, found) = _solve(plan, list(program.consts), z, start, box)
+    jaxpr, captured = trace_program(loglik, layout, data, start.dtype)
+    plan = jaxpr, check_method(method), scales, (side != "upper", side != "lower")
+    (ends, *summary), (_, found) = _solve(plan, captured, z, start, box)
     return assemble(layout, summary, ends, found.status)
-
-
-def bind(loglik: Callable[..., Any], layout: Layout, data: Any) -> Objective:
-    """The log-likelihood of these data, as a function of the flat parameters."""
-
-    def objective(point: Array) -> Array:
-        value = loglik(layout.unflatten(point), *data)
-        return jnp.asarray(value, point.dtype).reshape(())
-
-    return objective
 
 
 def summarize(peak: Peak) -> tuple[Array, Array, Array]:
@@ -77,14 +68,10 @@ def summarize(peak: Peak) -> tuple[Array, Array, Array]:
     )
 
 
-def _objective(jaxpr: Any, captured: list[Array]) -> Objective:
-    return lambda point: jax.core.eval_jaxpr(jaxpr, captured, point)[0]
-
-
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _solve(plan: Any, captured: list[Array], z: Array, start: Array, box: Box) -> Any:
     jaxpr, method, scales, wanted = plan
-    objective = _objective(jaxpr, captured)
+    objective = as_objective(jaxpr, captured)
     peak = find_peak(objective, start, box)
     found = find_ends(objective, peak, method, scales, box, z, jnp.array(wanted))
     return (found.ends, *summarize(peak)), (peak, found)
@@ -97,7 +84,7 @@ def _solve_jvp(plan: Any, primals: Any, tangents: Any) -> Any:
     results, (peak, found) = _solve(plan, *primals)
 
     def refine(captured: list[Array], z: Array) -> Any:
-        return _refine(_objective(jaxpr, captured), z, peak, found, method, scales)
+        return _refine(as_objective(jaxpr, captured), z, peak, found, method, scales)
 
     _, (ends, *summary) = jax.jvp(refine, tuple(primals[:2]), tuple(tangents[:2]))
     is_limit = found.ends == jnp.stack(primals[3])

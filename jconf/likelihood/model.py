@@ -13,7 +13,7 @@ import numpy as np
 
 from jconf.arguments.numbers import Floats, real_array
 from jconf.likelihood.derivatives import along, expand
-from jconf.likelihood.kernel import bind
+from jconf.likelihood.program import bind
 from jconf.likelihood.parameters import Layout
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.likelihood.scales import SCALES, Scale
@@ -60,9 +60,8 @@ def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) ->
     if not callable(loglik):
         raise ValueError(f"loglik must be a function loglik(theta, *data), got {loglik!r:.80}")
     arguments = ["theta", *(f"data[{place}]" for place in range(len(data_shapes)))]
-    theta = jax.eval_shape(layout.unflatten, jax.ShapeDtypeStruct((layout.size,), np.float64))
     usage = f"loglik({', '.join(arguments)})"
-    fingerprint, result = trace("loglik", usage, loglik, theta, *data_shapes)
+    fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
     _check_result(result)
     traced = Traced(loglik, fingerprint)
     leaves, structure = jax.tree.flatten(data_shapes)

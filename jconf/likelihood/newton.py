@@ -61,7 +61,7 @@ def invert(information: Array, free: Array, point: Array) -> Inverse:
     size = len(point)
     index = jnp.arange(size)
     diagonal = jnp.abs(jnp.diagonal(information))
-    scale = jnp.where(free, jnp.where(diagonal > 0, diagonal**-0.5, size_of(point)), 0.0)
+    scale = jnp.where(free, jnp.where(diagonal > 0, 1 / jnp.sqrt(diagonal), size_of(point)), 0.0)
     scaled = information * scale * scale[:, None] + jnp.diag(jnp.where(free, 0.0, 1.0))
     largest = jnp.maximum(1.0, jnp.abs(scaled).max())
 

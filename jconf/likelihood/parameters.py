@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jconf.arguments.names import choose
@@ -46,6 +47,10 @@ class Layout(NamedTuple):
             parts.append(flat[..., start:stop].reshape((*flat.shape[:-1], *shape))[()])
             start = stop
         return parts[0] if self.names is None else dict(zip(self.names, parts, strict=True))
+
+    def abstract(self) -> Any:
+        """The structure in float64 and without values, for tracing."""
+        return jax.eval_shape(self.unflatten, jax.ShapeDtypeStruct((self.size,), np.float64))
 
     def by_part(self, what: str, option: Any) -> list[Any]:
         """An option for each part: the same for all, or from a dictionary that may omit some."""

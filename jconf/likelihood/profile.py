@@ -36,6 +36,31 @@ class End(NamedTuple):
     point: Array  # of all the parameters: at the end, or where a higher maximum was seen
 
 
+class _Side(NamedTuple):
+    """What stays the same during the search for one end."""
+
+    peak: Peak
+    z: Array
+    chosen: Array  # a mask that marks the parameter
+    outward: Array  # -1 for the lower end, 1 for the upper
+    estimate: Array
+    limits: Box
+    limit: Array
+    first_step: Array
+
+
+class _Reading(NamedTuple):
+    room: Array  # how much further the profile has to drop
+    descent: Array  # how fast it drops, going outwards
+    newton: Array  # Newton's step, outwards
+    is_inside: Array
+    is_outside: Array
+
+    @property
+    def has_failed(self) -> Array:
+        return ~self.is_inside & ~self.is_outside
+
+
 class _Search(NamedTuple):
     inside: Array  # the farthest point known to be above the cut-off
     outside: Array  # the nearest known to be below it, or NaN
@@ -77,10 +102,17 @@ def profile_ends(objective: Objective, peak: Peak, z: Array, wanted: Array) -> E
     size = len(peak.point)
 
     def find(number: Array) -> End:
-        is_upper = number >= size
-        outward = jnp.where(is_upper, 1, -1).astype(z.dtype)
+        outward = jnp.where(number < size, -1, 1).astype(z.dtype)
         chosen = jnp.arange(size) == number % size
-        return _find_end(objective, peak, z, chosen, outward, wanted[number // size])
+        estimate, se, skew, lower, upper = (
+            _pick(values, chosen) for values in (peak.point, peak.se, peak.skew, *peak.domain)
+        )
+        # Terrell's end is so near that two or three steps are usually enough.
+        guess = z * se / jnp.maximum(1 - outward * z * skew, 0.3)
+        first_step = jnp.where(jnp.isfinite(guess), guess, 0.1 * size_of(estimate))
+        limit = jnp.where(outward > 0, upper, lower)
+        side = _Side(peak, z, chosen, outward, estimate, Box(lower, upper), limit, first_step)
+        return _find_end(objective, side, wanted[number // size])
 
     # One after another: ends that need few steps do not wait for those that need many.
     ends = jax.lax.map(find, jnp.arange(2 * size))
@@ -96,99 +128,120 @@ def _pick(values: Array, chosen: Array) -> Array:
     return jnp.where(chosen, values, 0).sum()
 
 
-def _find_end(
-    objective: Objective, peak: Peak, z: Array, chosen: Array, outward: Array, wanted: Array
-) -> End:
+def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
     """Newton's method on the root of the deviance, which is nearly straight, within a bracket."""
-    eps, estimate = epsilon(z), _pick(peak.point, chosen)
-    limits = Box(_pick(peak.domain.lower, chosen), _pick(peak.domain.upper, chosen))
-    limit = jnp.where(outward > 0, limits.upper, limits.lower)
-    terrell = (
-        z * _pick(peak.se, chosen) / jnp.maximum(1 - outward * z * _pick(peak.skew, chosen), 0.3)
-    )
-    first_step = jnp.where(jnp.isfinite(terrell), terrell, 0.1 * size_of(estimate))
-    noise = rounding_of(peak.value)
+    peak, chosen = side.peak, side.chosen
 
-    def advance(search: _Search) -> _Search:
-        trial = search.trial
-        start = predict(search.inside, search.trend, chosen, trial, peak.domain)
+    def advance(old: _Search) -> _Search:
+        start = predict(old.inside, old.trend, chosen, old.trial, peak.domain)
         # Under vmap a finished search still comes this way, and must not keep the others waiting.
-        here = profile_at(objective, start, chosen, peak.domain, search.result.status != _SEARCHING)
-        drop, descent = peak.value - here.value, -outward * here.slope
-        room = z**2 / 2 - drop
-        is_inside = (room > 0) & jnp.isfinite(drop)
-        is_outside = (room <= 0) & here.is_maximal
-        is_lost = ~is_inside & ~is_outside
-
-        inside = jnp.where(is_inside, here.point, search.inside)
-        outside = jnp.where(is_outside, here.point, search.outside)
-        near, far = _pick(inside, chosen), _pick(outside, chosen)
-        is_bracketed, distance = ~jnp.isnan(far), jnp.abs(near - estimate)
-        chord = jnp.where(is_bracketed, outside - inside, inside - search.inside)
-        trend = jnp.where(_pick(chord, chosen) != 0, chord / _pick(chord, chosen), search.trend)
-
-        root = jnp.sqrt(2 * jnp.maximum(drop, 0.0))
-        newton = (z - root) * jnp.maximum(root, z / 10) / descent
-        tried = jnp.abs(trial - _pick(search.inside, chosen))
-        reach = jnp.where(is_lost, tried / 4, jnp.maximum(search.reach, 2 * tried))
-        # From here on, steps are measured outwards from the farthest point inside.
-        step = outward * (trial - near) + newton
-        width = jnp.abs(far - near)
-        is_useful = (step > 0) & (step < width) & (jnp.abs(newton) < search.last_step / 2)
-        narrowing = jnp.where(is_useful, step, width / 2)
-        widening = jnp.where(descent > 0, jnp.minimum(newton, 4 * distance), distance / 2)
-        step = jnp.where(is_lost, reach, jnp.where(is_bracketed, narrowing, widening))
-        next_trial = limits.move(near, outward * jnp.minimum(step, reach))
-        next_trial = jnp.where(
-            is_bracketed & is_useful & (step < reach), trial + outward * newton, next_trial
-        )
-
-        is_root = here.is_maximal & (jnp.abs(room) <= z * eps ** (1 / 3) + noise)
-        is_stuck = (next_trial == near) | (next_trial == far) | (reach < eps**2 * first_step)
-        # Noise in the values, or the spacing of floats, can close the bracket just short of that.
-        is_root |= is_stuck & is_bracketed & here.is_maximal & (jnp.abs(room) < 2e-3 * z)
-        gap = jnp.abs(limit - near)
-        is_level = (
-            is_inside & ~is_bracketed & (jnp.abs(descent) * jnp.minimum(gap, distance) < room / 1e3)
-        )
-        is_over = is_level & ((distance > _FAR * first_step) | (gap < distance / _FAR))
-        is_edge = is_stuck & ~is_bracketed
-        # Separated data are level until the formula overflows, which is no limit of the model.
-        is_over |= is_edge & ((gap < 128 * eps * jnp.abs(near)) | (peak.status == Status.SINGULAR))
-        status = first_of(
-            (is_higher(here.value, peak) & is_inside, Status.HIGHER_MAXIMUM),
-            (is_root, Status.FOUND),
-            (is_over & jnp.isinf(limit), Status.UNBOUNDED),
-            (is_over | (is_edge & (len(chosen) == 1)), Status.AT_LIMIT),
-            (is_stuck | (search.count >= _MOST_STEPS), Status.NOT_CONVERGED),
-            otherwise=_SEARCHING,
-        )
-        polished = trial + jnp.where(
-            jnp.abs(newton) < jnp.abs(trial - estimate) / 100, outward * newton, 0.0
-        )
-        at_edge = jnp.where(is_over, limit, near)
-        result = End(jnp.where(is_root, polished, at_edge), status, here.point)
-        last_step = jnp.abs(next_trial - trial)
-        return _Search(
-            inside, outside, trend, next_trial, last_step, reach, search.count + 1, result
+        here = profile_at(objective, start, chosen, peak.domain, old.result.status != _SEARCHING)
+        reading = _read(side, here)
+        new = _record(side, old, here, reading)
+        trial = _next_trial(side, new, reading)
+        return new._replace(
+            trial=trial,
+            last_step=jnp.abs(trial - old.trial),
+            result=_judge(side, new, here, reading, trial),
         )
 
     status = first_of(
         (~wanted, Status.NOT_REQUESTED),
         (peak.status > Status.SINGULAR, Status.NOT_CONVERGED),
-        (_pick(peak.estimate, chosen) == limit, Status.AT_LIMIT),
+        (_pick(peak.estimate, chosen) == side.limit, Status.AT_LIMIT),
         (is_drowned(peak.value), Status.NOT_CONVERGED),
         otherwise=_SEARCHING,
     )
-    endless = jnp.full_like(z, jnp.inf)
+    endless = jnp.full_like(side.z, jnp.inf)
     search = _Search(
         inside=peak.point,
         outside=jnp.full_like(peak.point, jnp.nan),
         trend=first_trend(peak, chosen),
-        trial=limits.move(estimate, outward * first_step),
+        trial=side.limits.move(side.estimate, side.outward * side.first_step),
         last_step=endless,
         reach=endless,
         count=jnp.int32(0),
-        result=End(limit, status, peak.point),
+        result=End(side.limit, status, peak.point),
     )
     return jax.lax.while_loop(lambda s: s.result.status == _SEARCHING, advance, search).result
+
+
+def _read(side: _Side, here: Profiled) -> _Reading:
+    drop, descent, z = side.peak.value - here.value, -side.outward * here.slope, side.z
+    room, root = z**2 / 2 - drop, jnp.sqrt(2 * jnp.maximum(drop, 0.0))
+    newton = (z - root) * jnp.maximum(root, z / 10) / descent
+    is_inside, is_outside = (room > 0) & jnp.isfinite(drop), (room <= 0) & here.is_maximal
+    return _Reading(room, descent, newton, is_inside, is_outside)
+
+
+def _record(side: _Side, search: _Search, here: Profiled, reading: _Reading) -> _Search:
+    """Narrow the bracket. A failure is no bracket, since a start from nearer by may succeed."""
+    inside = jnp.where(reading.is_inside, here.point, search.inside)
+    outside = jnp.where(reading.is_outside, here.point, search.outside)
+    chord = jnp.where(jnp.isnan(outside), inside - search.inside, outside - inside)
+    run = _pick(chord, side.chosen)
+    tried = jnp.abs(search.trial - _pick(search.inside, side.chosen))
+    return search._replace(
+        inside=inside,
+        outside=outside,
+        trend=jnp.where(run != 0, chord / run, search.trend),
+        reach=jnp.where(reading.has_failed, tried / 4, jnp.maximum(search.reach, 2 * tried)),
+        count=search.count + 1,
+    )
+
+
+def _next_trial(side: _Side, search: _Search, reading: _Reading) -> Array:
+    near, far = _pick(search.inside, side.chosen), _pick(search.outside, side.chosen)
+    distance, width = jnp.abs(near - side.estimate), jnp.abs(far - near)
+    # Where the profile rises again, go slowly enough to notice a higher maximum.
+    widening = jnp.where(
+        reading.descent > 0, jnp.minimum(reading.newton, 4 * distance), distance / 2
+    )
+    step = jnp.where(jnp.isnan(far), widening, width / 2)
+    step = jnp.where(reading.has_failed, search.reach, jnp.minimum(step, search.reach))
+
+    by_newton = search.trial + side.outward * reading.newton
+    progress = side.outward * (by_newton - near)
+    is_converging = jnp.abs(reading.newton) < search.last_step / 2
+    is_useful = is_converging & (progress > 0) & (progress < jnp.minimum(width, search.reach))
+    return jnp.where(is_useful, by_newton, side.limits.move(near, side.outward * step))
+
+
+def _judge(
+    side: _Side, search: _Search, here: Profiled, reading: _Reading, next_trial: Array
+) -> End:
+    peak, z, eps = side.peak, side.z, epsilon(side.z)
+    near, far = _pick(search.inside, side.chosen), _pick(search.outside, side.chosen)
+    distance, gap, is_open = (
+        jnp.abs(near - side.estimate),
+        jnp.abs(side.limit - near),
+        jnp.isnan(far),
+    )
+    is_stuck = (
+        (next_trial == near) | (next_trial == far) | (search.reach < eps**2 * side.first_step)
+    )
+
+    # Noise in the values, or the spacing of floats, can close a bracket short of full accuracy.
+    tolerance = jnp.where(is_stuck & ~is_open, 2e-3, eps ** (1 / 3)) * z + eps ** (2 / 3)
+    is_root = here.is_maximal & (jnp.abs(reading.room) <= tolerance + rounding_of(peak.value))
+    is_small = jnp.abs(reading.newton) < jnp.abs(search.trial - side.estimate) / 100
+    root = search.trial + jnp.where(is_small, side.outward * reading.newton, 0.0)
+
+    is_level = jnp.abs(reading.descent) * jnp.minimum(gap, distance) < reading.room / 1e3
+    is_far = (distance > _FAR * side.first_step) | (gap < distance / _FAR)
+    # Separated data are level until the formula overflows, which is no limit of the model.
+    is_spent = is_stuck & ((gap < 128 * eps * jnp.abs(near)) | (peak.status == Status.SINGULAR))
+    never_drops = is_open & (is_spent | (reading.is_inside & is_level & is_far))
+    # With other parameters, what looks like an edge may be a failure to maximize over them.
+    is_edge = is_open & is_stuck & (len(side.chosen) == 1)
+
+    status = first_of(
+        (is_higher(here.value, peak) & reading.is_inside, Status.HIGHER_MAXIMUM),
+        (is_root, Status.FOUND),
+        (never_drops & jnp.isinf(side.limit), Status.UNBOUNDED),
+        (never_drops | is_edge, Status.AT_LIMIT),
+        (is_stuck | (search.count >= _MOST_STEPS), Status.NOT_CONVERGED),
+        otherwise=_SEARCHING,
+    )
+    end = jnp.where(is_root, root, jnp.where(never_drops, side.limit, near))
+    return End(end, status, here.point)

@@ -1,0 +1,136 @@
+"""A profile log-likelihood with the intervals that come from it."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.names import choose
+from jconf.arguments.wording import describe_confidence
+from jconf.likelihood.curve import profile_curve
+from jconf.likelihood.ends import METHODS
+from jconf.likelihood.problem import Problem, check_problem
+from jconf.likelihood.result import LikelihoodFit, records_of
+from jconf.numerics.precision import float64
+from jconf.plot.style import NOMINAL_LINE, literal, prepare_axes, series_style
+
+_MOST_COLUMNS = 3
+
+
+def likelihood(
+    loglik: Callable[..., Any],
+    init: Any,
+    *data: Any,
+    parameter: str | int | None = None,
+    ax: Axes | None = None,
+    bounds: Any = None,
+    scale: Any = None,
+    explore: bool = True,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+) -> Axes | Figure:
+    """Draw the profile log-likelihood with the Wald, Terrell and profile intervals on it.
+
+    The arguments are those of `jconf.likelihood_interval`. `parameter` picks one by position or
+    by name, such as "sigma" or "beta[1]". Returns the Axes, or for several parameters a Figure
+    with a panel for each.
+    """
+    confidence = check_confidence(level, alpha, side)
+    with float64():
+        problem = check_problem(loglik, init, data, bounds=bounds, scale=scale, explore=explore)
+        labels = problem.model.layout.labels
+        if isinstance(parameter, int | np.integer) and -len(labels) <= parameter < len(labels):
+            labels = [labels[parameter]]
+        elif parameter is not None:
+            labels = [choose("parameter", parameter, labels)]
+        if ax is not None and len(labels) > 1:
+            raise ValueError(f"ax holds one panel; choose a parameter from {', '.join(labels)}")
+        fits = {method: problem.fit_one(method, confidence) for method in METHODS}
+        return draw_profiles(problem, fits, confidence, labels, ax)
+
+
+def draw_profiles(
+    problem: Problem,
+    fits: Mapping[str, LikelihoodFit],
+    confidence: Confidence,
+    labels: list[str],
+    ax: Axes | None = None,
+) -> Axes | Figure:
+    axes = [prepare_axes(ax)] if len(labels) == 1 else _panels(len(labels))
+    records = {method: records_of(fit) for method, fit in fits.items()}
+    cutoff = float(ndtri(confidence.kernel_alpha / 2)) ** 2 / 2
+    for panel, label in zip(axes, labels, strict=True):
+        index = problem.model.layout.labels.index(label)
+        rows = {method: rows[index] for method, rows in records.items()}
+        _draw_panel(panel, problem, index, rows, cutoff)
+        panel.set_xlabel(literal(label))
+    kind = "log-likelihood" if problem.model.layout.size == 1 else "profile log-likelihood"
+    title = describe_confidence(*confidence)
+    if len(axes) == 1:
+        axes[0].set(ylabel=f"{kind} − maximum", title=title)
+        axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        return axes[0]
+    figure = axes[0].figure
+    assert isinstance(figure, Figure)
+    figure.supylabel(f"{kind} − maximum", fontsize="medium")
+    figure.suptitle(title)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return figure
+
+
+def _panels(count: int) -> list[Axes]:
+    import matplotlib.pyplot as plt
+
+    columns = min(count, _MOST_COLUMNS)
+    rows = math.ceil(count / columns)
+    figure = plt.figure(figsize=(1.5 + 3.6 * columns, 0.6 + 3.2 * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _draw_panel(
+    ax: Axes, problem: Problem, index: int, rows: Mapping[str, Mapping[str, Any]], cutoff: float
+) -> None:
+    left, right = _window(list(rows.values()), *(side[index] for side in problem.box))
+    grid, values = profile_curve(problem, index, left, right)
+    ax.plot(grid, values, color="black", linewidth=1.5)
+    ax.axhline(-cutoff, label="−z²/2", **NOMINAL_LINE)
+    depth = max(cutoff, 0.5)
+    for place, (method, row) in enumerate(rows.items()):
+        colour, height = series_style(METHODS.index(method))["color"], -depth * (1.7 + 0.2 * place)
+        ends = row["lower"], row["upper"]
+        shown = np.clip(ends, left, right)
+        ax.plot(shown, [height, height], color=colour, linewidth=2.5, label=method)
+        for end, x, arrow in zip(ends, shown, "<>", strict=True):
+            if end == x:  # a line up to the curve shows how far the end is from the cut-off
+                top = max(height, np.nan_to_num(np.interp(x, grid, values), nan=height))
+                ax.plot([x, x], [height, top], color=colour, linewidth=0.8, marker=".")
+            else:
+                ax.plot(x, height, marker=arrow, color=colour, clip_on=False)
+        if not row["ok"]:
+            reasons = {row["lower_status"], row["upper_status"]} - {"found", "not requested"}
+            text = f"{method}: {', '.join(sorted(reasons))}"
+            middle = (left + right) / 2
+            ax.text(middle, height, text, color=colour, fontsize="small", ha="center", va="bottom")
+    highest = np.nanmax([0.0, *values])
+    ax.set(xlim=(left, right), ylim=(-depth * (1.7 + 0.2 * len(rows)), highest + 0.1 * depth))
+
+
+def _window(rows: list[Mapping[str, Any]], lower: float, upper: float) -> tuple[float, float]:
+    """A range that holds the estimate and the ends, but for those that are very far away."""
+    estimate, se = rows[0]["estimate"], rows[0]["se"]
+    ends = [row[side] for row in rows for side in ("lower", "upper")]
+    farthest = 30 * se if math.isfinite(se) else math.inf
+    offsets = [0.0, *(end - estimate for end in ends if abs(end - estimate) < farthest)]
+    reach = max(map(abs, offsets)) or (3 * se if math.isfinite(se) else 3 * max(abs(estimate), 1))
+    left, right = min(offsets) or -reach, max(offsets) or reach
+    margin = 0.15 * (right - left)
+    return max(lower, estimate + left - margin), min(upper, estimate + right + margin)
