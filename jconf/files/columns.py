@@ -130,7 +130,7 @@ def _from_table(
         raise ValueError(f"no row has a number for {' and '.join(map(repr, labels))}")
     missing = np.array(numbers)[~complete]
     if len(table.names) == 1:  # a lone column's empty cell is a blank row
-        missing = np.union1d(missing, np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers))
+        missing = np.sort(np.append(missing, _skipped(numbers)))
     if missing.size:
         notes.append(
             f"left out {missing.size:,} {'row' if missing.size == 1 else 'rows'} with a missing "
@@ -157,7 +157,7 @@ def _gather(
                 "or give --delimiter or --header-row"
             )
         label = next((cell for cell in row.cells if cell != ""), "")
-        if isinstance(label, str) and _SUMMARY.fullmatch(label) and width > 1:
+        if width > 1 and isinstance(label, str) and _SUMMARY.fullmatch(label):
             summaries[row.number] = label
         elif row.number - 1 in summaries and filled(row) == 1 and is_text(label):
             summaries[row.number] = str(label)  # a footnote
@@ -218,6 +218,10 @@ def _convert(label: str, cells: Sequence[Cell], numbers: Sequence[int], decimal:
             raise ValueError(f"row {numbers[index]}, {label}: {cell!r:.60} {problem}")
         values[index] = value
     return values
+
+
+def _skipped(numbers: Sequence[int]) -> np.ndarray:
+    return numbers[0] + np.flatnonzero(np.bincount(np.subtract(numbers, numbers[0])) == 0)
 
 
 def _listed(rows: Sequence[int] | np.ndarray) -> str:

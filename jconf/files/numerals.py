@@ -31,7 +31,7 @@ _FOR_FLOAT = {
     ",": str.maketrans(",dD", ".ee", ". '"),
 }
 _MONEY = re.compile(rf"([-+]?)[{_CURRENCY}] ?(.+)|(.+?) ?[{_CURRENCY}]")
-_ORDINARY = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?", re.ASCII)
+_ORDINARY = {mark: re.compile(rf"-?\d+([{mark}]\d+)?(e[-+]?\d+)?", re.ASCII) for mark in ".,"}
 
 
 def is_missing(cell: Cell) -> bool:
@@ -40,8 +40,10 @@ def is_missing(cell: Cell) -> bool:
 
 def to_number(cell: Cell, decimal: str) -> float | None:
     """The cell's value with that decimal mark: NaN if it is missing, None if it is no number."""
-    if not isinstance(cell, str) or (decimal == "." and _ORDINARY.fullmatch(cell)):
-        return float(cell)
+    if not isinstance(cell, str):
+        return cell
+    if _ORDINARY[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     if is_missing(cell):
         return math.nan
     text = cell.translate(_PLAIN_FORMS).removeprefix("'")
@@ -74,5 +76,7 @@ def proven_mark(cells: Iterable[Cell]) -> str | None:
 
 def is_ambiguous(cell: Cell) -> bool:
     """Whether it is like 1,234, which has one value for each decimal mark."""
+    if not isinstance(cell, str) or cell.isdigit():
+        return False
     point, comma = to_number(cell, "."), to_number(cell, ",")
     return point is not None and comma is not None and abs(point - comma) > 0

@@ -16,11 +16,8 @@ def too_few_resamples(resamples: int, tail: float) -> str | None:
         return None
     remedy = "lower the level"
     if tail * MOST_RESAMPLES >= _FEWEST_IN_A_TAIL:
-        remedy = f"use at least {math.ceil(_FEWEST_IN_A_TAIL / tail):,} resamples, or {remedy}"
-    return (
-        f"{resamples:,} resamples are too few for this level: only {resamples * tail:.2g} "
-        f"are expected beyond a bound; {remedy}"
-    )
+        remedy = f"use at least {math.ceil(_FEWEST_IN_A_TAIL / tail):,}"
+    return f"{resamples:,} resamples are too few for this level; {remedy}"
 
 
 def too_small_a_sample(n: int, tail: float) -> str | None:

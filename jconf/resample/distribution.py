@@ -112,7 +112,7 @@ def _merged(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
         values, counts = np.unique(values, return_counts=True)
         return values, counts.astype(np.float64)
     values, weights = values[weights > 0], weights[weights > 0]
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values)
     values = values[order]
     is_new = np.concatenate([[True], (values[1:] != values[:-1]) & ~np.isnan(values[:-1])])
     return values[is_new], np.add.reduceat(weights[order], np.flatnonzero(is_new))

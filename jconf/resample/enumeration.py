@@ -4,10 +4,9 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jconf.resample.draws import Scheme, resample_size
+from jconf.resample.draws import Scheme, pick, resample_size
 
 # 2,704,156 subsamples and 1,352,078 multisets.
 LARGEST_ENUMERATED: dict[Scheme, int] = {"split_sample": 24, "bootstrap": 12}
@@ -21,21 +20,29 @@ def numbered_rows(scheme: Scheme, numbers: Array, n: int) -> tuple[Array, Array]
     """The rows of each resample in order, as (resamples, size), and its whole-number weight."""
     size = resample_size(scheme, n)
     if scheme == "split_sample":
-        return _combinations(numbers, n, size).T, jnp.ones(numbers.shape)
-    # Taking 0, 1, 2, … from the members of a combination leaves a multiset.
-    rows = _combinations(numbers, 2 * n - 1, n) - jnp.arange(n, dtype=jnp.int32)[:, None]
+        return _slacks(numbers, n, size).T + jnp.arange(size, dtype=jnp.int32), jnp.ones(
+            numbers.shape
+        )
+    rows = _slacks(numbers, 2 * n - 1, n)
     return rows.T, _orderings(rows)
 
 
-def _combinations(numbers: Array, n: int, size: int) -> Array:
-    """The combinatorial number system: c₁ < c₂ < … has the number C(c₁, 1) + C(c₂, 2) + …"""
-    binomials = np.array([[math.comb(c, k) for c in range(n)] for k in range(1, size + 1)], "i4")
+def _slacks(numbers: Array, n: int, size: int) -> Array:
+    """The combinatorial number system: c₁ < c₂ < … has the number C(c₁, 1) + C(c₂, 2) + …
+
+    Gives the slacks cₖ − (k − 1), which never fall, and so are themselves a sorted multiset.
+    """
+    bits = (n - size).bit_length()
+    binomials = [[math.comb(k + slack, k + 1) for slack in range(2**bits)] for k in range(size)]
 
     def largest_member(rest: Array, steps: Array) -> tuple[Array, Array]:
-        member = sum(((steps[c] <= rest).astype(jnp.int32) for c in range(1, n)), 0 * rest)
-        return rest - steps[member], member
+        slack = jnp.zeros_like(rest)
+        for bit in reversed(range(bits)):
+            slack += jnp.where(pick(steps, slack + 2**bit) <= rest, 2**bit, 0)
+        return rest - pick(steps, slack), slack
 
-    return jax.lax.scan(largest_member, numbers.astype(jnp.int32), binomials, reverse=True)[1]
+    table = jnp.array(binomials, jnp.int32)
+    return jax.lax.scan(largest_member, numbers.astype(jnp.int32), table, reverse=True)[1]
 
 
 def _orderings(rows: Array) -> Array:

@@ -227,8 +227,10 @@ def _cautions(
     ends = zip(("smallest", "largest"), cut, used, strict=True)
     tails = {end: share for end, share, is_used in ends if is_used and method != "normal"}
     too_few = None
-    if resampled.resamples is not None and tails:
-        too_few = cautions.too_few_resamples(resampled.resamples, min(tails.values()))
+    if resampled.resamples is not None:
+        # The normal interval reads no tail, but a standard deviation needs a hundred resamples.
+        thinnest = min(tails.values(), default=0.1)
+        too_few = cautions.too_few_resamples(resampled.resamples, thinnest)
     too_small = cautions.too_small_a_sample(len(sample), tail)
     if not too_few and not too_small:
         too_small = cautions.bound_at_an_extreme(resampled, tails)

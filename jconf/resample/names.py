@@ -7,10 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jconf.arguments.names import choose
+from jconf.arguments.names import choose, normalize
 from jconf.numerics.tracing import Traced, trace
 from jconf.resample import statistics
 from jconf.resample.statistics import Statistic
+from jconf.resample.variants import VARIANTS
 
 _PLAIN: dict[str, Statistic] = {
     "mean": statistics.Mean(),
@@ -35,6 +36,8 @@ _USUAL_TRIM = "0.1"
 def named_statistic(text: Any) -> Statistic:
     if not isinstance(text, str):
         raise ValueError(f"statistic must be a name or a JAX function, got {text!r:.80}")
+    if normalize(text) in VARIANTS:
+        raise ValueError(f"{text!r} is a method and not a statistic; pass method={text!r}")
     word, argument = _CALL.fullmatch(text).groups()  # type: ignore[union-attr]
     name = choose("statistic", word, [*_PLAIN, "quantile", "trimmed_mean"], _ALIASES)
     if name in _PLAIN:

@@ -16,7 +16,7 @@ from jconf.numerics.devices import chunk_bytes
 from jconf.resample import cautions, variants
 from jconf.resample.distribution import TIE
 from jconf.resample.draws import pick, random_rows, resample_size, streams, trimmed_sums
-from jconf.resample.statistics import t_ratio
+from jconf.resample.statistics import exact_origin, t_ratio
 
 # With one short of a round number, the chance to fall beyond the 25th of them is exactly 2.5%.
 DEFAULT_RESAMPLES = 999
@@ -106,11 +106,11 @@ def _row_sums(resamples: Array) -> Array:
     return resamples @ jnp.ones(resamples.shape[1], resamples.dtype)
 
 
-def _t_ratios(mean: Array, resamples: Array) -> Array:
+def _t_ratios(total: Array, resamples: Array) -> Array:
     n, first = resamples.shape[1], resamples[:, :1]
     shifted = resamples - first  # so that a constant resample has no variance at all
     sums, squares = _row_sums(shifted), jnp.einsum("ij,ij->i", shifted, shifted)
-    deviation = first[:, 0] - mean + sums / n
+    deviation = (n * first[:, 0] - total + sums) / n
     return t_ratio(deviation, jnp.maximum(squares - sums**2 / n, 0) / (n * (n - 1)))
 
 
@@ -120,19 +120,20 @@ def mean_bounds(
     """The method's interval for the mean of one sample, from random resamples."""
     variant, n = variants.VARIANTS[method], len(sample)
     states = streams(jax.random.key_data(key), jnp.arange(resamples))
-    # Measured from an observation, the sums of whole numbers are exact, and so is a constant.
-    origin = sample[jnp.argmin(jnp.abs(sample))]
+    origin = exact_origin(sample.min(), sample.max())
     data = sample - origin
-    mean = data.mean()
+    # In sums and not means, whole numbers stay exact, and a bound that equals the truth covers it.
+    total = data.sum()
     if method == "studentized":
-        ratios = _over_resamples(functools.partial(_t_ratios, mean), data, states)
-        values = mean - data.std(ddof=1) / math.sqrt(n) * ratios
+        ratios = _over_resamples(functools.partial(_t_ratios, total), data, states)
+        sums = total - math.sqrt(n) * data.std(ddof=1) * ratios
     elif variant.scheme == "bootstrap":
-        values = _over_resamples(_row_sums, data, states) / n
+        sums = _over_resamples(_row_sums, data, states)
     else:
-        values = trimmed_sums(variant.scheme, states, data, 0) / resample_size(variant.scheme, n)
-    lower, upper = variant.bounds(_Drawn(values), variants.Original(mean, -data), alpha)
-    return origin + lower, origin + upper
+        sums = trimmed_sums(variant.scheme, states, data, 0)
+    lower, upper = variant.bounds(_Drawn(sums), variants.Original(total, -data), alpha)
+    size = resample_size(variant.scheme, n)
+    return origin + lower / size, origin + upper / size
 
 
 # Among the intervals for a mean, "normal" alone is Wald's.

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -66,6 +66,11 @@ def count_ones(sample: Floats) -> int | None:
     return int(ones) if ones == np.count_nonzero(sample) else None
 
 
+def exact_origin(low: Any, high: Any) -> Any:
+    """What to subtract from data before summing: 0, unless they are so far off that it is exact."""
+    return low * ((high - low <= abs(low) / 2) & (high - low <= abs(high) / 2))
+
+
 def _unit(values: Floats) -> float:
     """A power of two near the largest value: dividing by it is exact, and squares stay finite."""
     return math.ldexp(1, math.frexp(float(np.abs(values).max()))[1] - 1)
@@ -90,10 +95,8 @@ class TrimmedMean(Statistic):
         return resample[cut : len(resample) - cut].sum()
 
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
-        # Data far from 0 are shifted, which is exact. Others are not, and the host divides,
-        # so that 2 of 10 is exactly 0.2.
-        low, high = sample[0], sample[-1]
-        origin = low if high - low <= min(abs(low), abs(high)) / 2 else 0.0
+        # The host divides, so that 2 of 10 is exactly 0.2.
+        origin = exact_origin(sample[0], sample[-1])
         unit, kept = _unit(sample - origin), size - 2 * self.cut(size)
         return (sample - origin) / unit, lambda sums: origin + unit * (sums / kept)
 

@@ -1,0 +1,91 @@
+"""Bootstrap intervals against scipy.stats.bootstrap, and exact ones against itertools."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import scipy.stats
+
+import jconf
+from benchmarks.timing import Row, agree, measure
+
+PEER = "scipy.stats.bootstrap"
+SAMPLE = np.random.default_rng(0).chisquare(1, 1000)
+
+
+def scipy_interval(sample: Any, statistic: Callable[..., Any], resamples: int, rng: Any) -> Any:
+    return scipy.stats.bootstrap(
+        (sample,), statistic, n_resamples=resamples, batch=1000, method="percentile", rng=rng
+    ).confidence_interval
+
+
+def against_scipy(case: str, ours: Any, theirs: Callable[..., Any], resamples: int) -> Row:
+    mine = measure(lambda: jconf.resample_interval(SAMPLE, ours, resamples=resamples))
+    peer = measure(lambda: scipy_interval(SAMPLE, theirs, resamples, 0), repeats=2)
+    result = mine.answer
+    # Both answers are random. A median's bound also moves in steps, which its error may not show.
+    errors = np.hypot([result.lower_mc_se, result.upper_mc_se], (result.upper - result.lower) / 1e3)
+    difference = np.max(np.abs(np.subtract(tuple(result), peer.answer)) / (math.sqrt(2) * errors))
+    case = f"{case}, n = {len(SAMPLE)}, {resamples:,} resamples"
+    return Row(case, PEER, peer.warm, mine.warm, mine.first, agree(difference, 4, " se"))
+
+
+def nested(reps: int = 4000, n: int = 50, resamples: int = 999) -> Row:
+    def peer_coverage() -> float:
+        rng = np.random.default_rng(0)
+        bounds = [scipy_interval(rng.chisquare(1, n), np.mean, resamples, rng) for _ in range(reps)]
+        return float(np.mean([lower <= 1 <= upper for lower, upper in bounds]))
+
+    mine = measure(
+        lambda: jconf.simulate_coverage("bootstrap", "chi2(1)", n=n, reps=reps, resamples=resamples)
+    )
+    peer = measure(peer_coverage, repeats=1)
+    difference = abs(mine.answer.coverage.item() - peer.answer) / mine.answer.se.item() / 2**0.5
+    case = f"coverage of the bootstrap, n = {n}, {reps:,} samples × {resamples} resamples"
+    peer_name = f"{PEER} in a loop"
+    return Row(case, peer_name, peer.warm, mine.warm, mine.first, agree(difference, 4, " se"))
+
+
+def enumerated(n: int = 24) -> Row:
+    def by_itertools() -> np.ndarray:
+        sums = map(sum, itertools.combinations(SAMPLE[:n].tolist(), n // 2))
+        means = np.sort(np.fromiter(sums, float)) / (n // 2)
+        rank = math.ceil(len(means) / 40)
+        return means[[rank - 1, -rank]]
+
+    mine = measure(lambda: jconf.resample_interval(SAMPLE[:n], "mean", "split_sample"))
+    peer = measure(by_itertools, repeats=1)
+    difference = np.abs(peer.answer - tuple(mine.answer)).max()
+    case = f"exact split-sample mean, all {math.comb(n, n // 2):,} subsamples of {n}"
+    return Row(case, "itertools", peer.warm, mine.warm, mine.first, agree(difference, 1e-14))
+
+
+def run() -> Iterator[Row | str]:
+    yield against_scipy("bootstrap mean", "mean", np.mean, 100_000)
+    yield against_scipy("bootstrap median", "median", np.median, 100_000)
+    yield against_scipy(
+        "bootstrap 10% trimmed mean",
+        "trimmed_mean(0.1)",
+        lambda sample, axis: scipy.stats.trim_mean(sample, 0.1, axis),
+        30_000,
+    )
+    yield against_scipy(
+        "a user's function (std / mean)",
+        lambda sample: jnp.std(sample) / jnp.mean(sample),
+        lambda sample, axis: np.std(sample, axis) / np.mean(sample, axis),
+        30_000,
+    )
+    yield nested()
+    yield enumerated()
+    yield (
+        "The median forms no resample: its values are drawn from the exact distribution of two "
+        "neighbouring order statistics, which is the default answer when `resamples` is not given."
+    )
+    exact = measure(lambda: jconf.resample_interval(SAMPLE[:12]), repeats=2)
+    yield (
+        f"The exact bootstrap of 12 observations (1,352,078 multisets) takes {exact.warm:.2g} s, "
+        f"and {exact.first:.2g} s the first time."
+    )
