@@ -38,6 +38,11 @@ _FEWEST_LANES = 64  # with fewer, a streamed step is mostly overhead
 _BLOCKS_PER_JOB = 16
 
 
+def ample_size(mean: float) -> int:
+    """A function must work on a Poisson sample of this size; on a smaller one it may fail."""
+    return max(math.ceil(mean), 10)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class MeanPlan:
     """Its cells are (distribution, n). It travels to workers by cloudpickle."""
@@ -157,7 +162,7 @@ class _Cell:
         try:
             return _function_at(label, method, size) if size else None
         except ValueError:
-            if size < self.n:  # too few observations, by chance
+            if self.setting.sizes is not None and size < ample_size(self.n):
                 return None
             raise
 

@@ -70,7 +70,7 @@ def _moment_bounds(method: Method, moments: Moments, setting: Setting) -> Bounds
     is_normal = method.quantile == "normal"
     critical = setting.z if is_normal else read_student(setting.student, method.df(moments))
     mean = jnp.where(moments.n < method.fewest, jnp.nan, moments.mean)
-    return method.bounds_at(moments._replace(mean=mean), critical)
+    return method.bounds(moments._replace(mean=mean), critical)
 
 
 @dataclasses.dataclass(frozen=True)

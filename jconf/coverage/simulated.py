@@ -1,6 +1,5 @@
 """Coverage of intervals for a mean, by simulation."""
 
-import math
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import choose, label_methods, normalize
 from jconf.arguments.numbers import Floats, check_seed, grid_axis, require
 from jconf.coverage.labels import labelled
-from jconf.coverage.mean_plan import AnyMethod, MeanPlan
+from jconf.coverage.mean_plan import AnyMethod, MeanPlan, ample_size
 from jconf.coverage.mean_trials import Resampler
 from jconf.coverage.progress import Progress
 from jconf.coverage.schedule import check_reps, sum_jobs
@@ -38,7 +37,7 @@ def simulate_coverage(
     alpha: float | None = None,
     side: str = "two-sided",
     sample_size: str = "fixed",
-    resamples: int | None = None,
+    resamples: float | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
 ) -> "xr.Dataset":
@@ -96,14 +95,13 @@ def plan_simulation(
     seed: int,
     confidence: Confidence,
     sample_size: str = "fixed",
-    resamples: int | None = None,
+    resamples: float | None = None,
 ) -> MeanPlan:
     """Check a study and tabulate its distributions. Nothing is drawn or compiled."""
     reps, seed = check_reps(reps), check_seed(seed)
     sample_size = choose("sample_size", sample_size, ("fixed", "poisson"))
     sizes = _check_sizes(n, sample_size)
-    # Functions are tried on the smallest fixed sample, or on a random one that is amply large.
-    tried = int(sizes.min()) if sample_size == "fixed" else max(math.ceil(sizes.max()), 10)
+    tried = int(sizes.min()) if sample_size == "fixed" else ample_size(sizes.min())
     with float64():
         chosen = _check_methods(methods, tried, resamples, confidence)
         prepared = prepare_distributions(distributions, tried)
@@ -123,7 +121,7 @@ def _check_sizes(n: Any, sample_size: str) -> Floats:
 
 
 def _check_methods(
-    methods: Any, n: int, resamples: int | None, confidence: Confidence
+    methods: Any, n: int, resamples: Any, confidence: Confidence
 ) -> dict[str, AnyMethod]:
     given = {label: name_of_kernel(method) for label, method in label_methods(methods).items()}
     resamplers = {label: _find_resampler(method) for label, method in given.items()}

@@ -24,7 +24,7 @@ def kott_liu(k: Array, z: Array) -> Offsets:
 
 def kott_liu_tabulated(k: Array, z: Array) -> Offsets:
     delta = _edgeworth_shift(k, z)
-    half_width = z * jnp.hypot(1, delta)
+    half_width = z * jnp.sqrt(1 + delta**2)
     return delta - half_width, delta + half_width
 
 
@@ -55,6 +55,6 @@ def _edgeworth_shift(k: Array, z: Array) -> Array:
 def _inverted_pivot(delta: Array, z: Array) -> Offsets:
     """δ ± √(z² + δ²). Their product is −z², which gives the nearer one without cancellation."""
     leans_up = delta >= 0
-    far = jnp.where(leans_up, delta, -delta) + jnp.hypot(z, delta)
+    far = jnp.where(leans_up, delta, -delta) + jnp.sqrt(z**2 + delta**2)
     near = z * (z / jnp.where(far > 0, far, 1))
     return -jnp.where(leans_up, near, far), jnp.where(leans_up, far, near)

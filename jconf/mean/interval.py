@@ -59,7 +59,10 @@ def mean_interval(
     sizes = _check_sizes(values, label, chosen.fewest if isinstance(chosen, Method) else 1)
     with float64():
         if isinstance(chosen, Method):
-            lower, upper = _named_bounds(chosen, _moments(values), confidence.kernel_alpha)
+            # In three steps, so that the methods share the slow compilations.
+            moments = jax.device_get(_moments(values))
+            critical = chosen.critical(moments, np.float64(confidence.kernel_alpha))
+            lower, upper = _named_bounds(chosen, moments, critical)
         else:
             lower, upper = _custom_bounds(label, chosen, values, sizes, confidence.kernel_alpha)
     lower = np.where(confidence.has_lower, lower, -np.inf)

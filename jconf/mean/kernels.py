@@ -47,7 +47,8 @@ def _kernel(name: str, summary: str) -> Kernel:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _bounds(method: Method, sample: Array, alpha: Array) -> tuple[Array, Array]:
-    return method.bounds(sample_moments(sample), alpha)
+    moments = sample_moments(sample)
+    return method.bounds(moments, method.critical(moments, alpha))
 
 
 wald = _kernel("wald", "x̄ ± z·se.")

@@ -1,8 +1,10 @@
 """The table of methods for a mean, their names and their suffixes."""
 
 from collections.abc import Callable, Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 
 from jconf.arguments.names import choose, normalize
@@ -14,6 +16,8 @@ from jconf.numerics.student import student_critical_value
 Quantile = Literal["normal", "t", "edf"]
 QUANTILES: tuple[Quantile, ...] = ("normal", "t", "edf")
 
+_normal_critical_value = jax.jit(critical_value)
+
 
 class Method(NamedTuple):
     formula: Callable[[Array, Array], formulas.Offsets]
@@ -21,16 +25,16 @@ class Method(NamedTuple):
     fewest: int = 3
     """The smallest sample: a third moment takes three observations."""
 
-    def bounds(self, moments: Moments, alpha: Array) -> tuple[Array, Array]:
+    def critical(self, moments: Moments, alpha: Any) -> Array:
         if self.quantile == "normal":
-            return self.bounds_at(moments, critical_value(alpha))
-        return self.bounds_at(moments, student_critical_value(alpha, self.df(moments)))
+            return _normal_critical_value(alpha)
+        return student_critical_value(alpha, self.df(moments))
 
     def df(self, moments: Moments) -> Array:
         return moments.effective_df if self.quantile == "edf" else moments.n - 1
 
-    def bounds_at(self, moments: Moments, critical: Array) -> tuple[Array, Array]:
-        below, above = self.formula(moments.skewness / moments.n**0.5, critical)
+    def bounds(self, moments: Moments, critical: Array) -> tuple[Array, Array]:
+        below, above = self.formula(moments.skewness / jnp.sqrt(moments.n), critical)
         return moments.mean + below * moments.se, moments.mean + above * moments.se
 
 

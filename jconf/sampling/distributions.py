@@ -102,8 +102,13 @@ def _prepare(label: str, given: Any, n: int) -> Distribution:
         return Distribution(mean, sampler=check_sampler(label, given[0], n))
     elif callable(given):
         raise ValueError("a sampler needs its true mean: pass jconf.Sampler(function, mean)")
-    else:
+    elif isinstance(given, Iterable):
         return _from_data(label, given)
+    else:
+        raise ValueError(
+            "a distribution must be text such as 'chi2(1)', a SciPy distribution of one variable, "
+            f"an array of data or a jconf.Sampler, got {given!r:.80}"
+        )
     if caution:
         warnings.warn(caution, stacklevel=2)
     return distribution
@@ -189,4 +194,14 @@ def check_sampler(label: str, sampler: Callable[..., Any], n: int) -> Traced:
     fingerprint, result = trace(what, usage, lambda key: sampler(key, (n,)), key)
     if getattr(result, "shape", None) != (n,) or jnp.issubdtype(result.dtype, jnp.complexfloating):
         raise ValueError(f"{what} must return real numbers in the shape ({n},), got {result}")
+    if _ignores_its_key(sampler, key, n):
+        raise ValueError(
+            f"{what} does not use its key, so all its samples would be the same; "
+            "draw with jax.random and not with NumPy or SciPy"
+        )
     return Traced(sampler, fingerprint)
+
+
+def _ignores_its_key(sampler: Callable[..., Any], key: Any, n: int) -> bool:
+    program = jax.make_jaxpr(lambda key: sampler(key, (n,)))(key).jaxpr
+    return not any(used is program.invars[0] for step in program.eqns for used in step.invars)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from jconf.arguments.names import choose
+from jconf.arguments.names import choose, normalize
 
 # Each takes scipy.stats, then its parameters under the names that users may write.
 FAMILIES: dict[str, Callable[..., Any]] = {
@@ -76,6 +76,11 @@ def parse_distribution(text: str) -> Any:
     except ArithmeticError:
         pass
     raise ValueError(f"the parameters of {text!r} are out of range for {signature_of(name)}")
+
+
+def names_a_family(text: str) -> bool:
+    call = _CALL.fullmatch(text.strip())
+    return call is not None and normalize(call[1]) in FAMILIES | ALIASES
 
 
 def signature_of(name: str) -> str:
