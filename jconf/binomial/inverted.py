@@ -28,7 +28,8 @@ JEFFREYS = TailTest(a=0.5, b=0.5, weight=0.0)
 def from_mirrored(log_odds: Array) -> Bounds:
     """Both bounds, from the lower bounds of the counts that `mirrored` stacked."""
     p, q = probabilities_of(log_odds)
-    return p[0], q[1]
+    # Rounding up to 1 would cover p = 1, which the test rejects.
+    return p[0], jnp.minimum(q[1], 1 - jnp.finfo(q.dtype).epsneg)
 
 
 def _guess_log_odds(a: Array, b: Array, z: Array, log_tail: Array) -> Array:
@@ -51,7 +52,14 @@ def _signed_root(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Arra
     return z - root, slope
 
 
-@kernel(Order.EVERYWHERE, iterative=True, test=_signed_root)
+def _ratio_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    """`_signed_root` without its square root."""
+    excess = x * q - y * p
+    value = z**2 / 2 - jnp.where(excess > 0, 1, -1) * binomial_divergence(x, y, p, q)
+    return value, jnp.abs(excess) + 1e-15 * x * q
+
+
+@kernel(Order.EVERYWHERE, iterative=True, test=_ratio_test)
 def likelihood_ratio(x: Array, n: Array, setting: Setting) -> Bounds:
     """The p with 2n·D(p̂‖p) ≤ z², D being the Kullback-Leibler divergence."""
     z = setting.z

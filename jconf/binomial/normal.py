@@ -12,8 +12,9 @@ def _root(value: Array) -> Array:
 
 
 def _wald(x: Array, n: Array, z: Array, correction: float = 0.0) -> Bounds:
-    margin = z * _root(x * ((n - x) / n)) + correction
-    return fraction(x - margin, n), fraction(x + margin, n)
+    # Everything is scaled by n², since divisions are what the coverage grid spends its time on.
+    margin = z * _root(n * x * (n - x)) + correction * n
+    return fraction(n * x - margin, n * n), fraction(n * x + margin, n * n)
 
 
 @kernel(Order.EVERYWHERE)
@@ -36,10 +37,11 @@ def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
 
 
 def _score(x: Array, n: Array, z: Array) -> Bounds:
-    larger = x + z**2 / 2 + z * _root(x * ((n - x) / n) + z**2 / 4)
+    larger = n * (x + z**2 / 2) + z * _root(n * (x * (n - x) + n * z**2 / 4))
     # The smaller root comes from the product of the two, since their difference would cancel.
-    lower = fraction(x * (x / jnp.where(x > 0, larger, 1.0)), n)
-    return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, fraction(larger, n + z**2), 1.0)
+    lower = x * x / jnp.where(x > 0, larger, 1.0)
+    upper = fraction(larger, n * (n + z**2))
+    return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, upper, 1.0)
 
 
 @kernel(Order.EVERYWHERE)
@@ -59,7 +61,6 @@ def cai(x: Array, n: Array, setting: Setting) -> Bounds:
     """Cai's (2005) second-order corrected one-sided bounds."""
     z = setting.z
     eta, gamma_1, gamma_2 = z**2 / 3 + 1 / 6, -(13 * z**2 + 17) / 18, z**2 / 18 + 7 / 36
-    variance = x / n * ((n - x) / n)
     centre = fraction(x + eta, n + 2 * eta)
-    margin = z * _root((variance + (gamma_1 * variance + gamma_2) / n) / n)
+    margin = z * _root(x * (n - x) * (n + gamma_1) + gamma_2 * n * n) / (n * n)
     return jnp.where(x > 0, centre - margin, 0.0), jnp.where(x < n, centre + margin, 1.0)

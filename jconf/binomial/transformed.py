@@ -15,6 +15,7 @@ from jconf.binomial.kernel import (
     kernel,
     with_ends,
 )
+from jconf.numerics.probabilities import log_ratio
 
 
 def _from_odds(x: Array, y: Array, factor: Array) -> Array:
@@ -37,7 +38,7 @@ def _log_odds_bounds(x: Array, y: Array, down: Array, up: Array) -> Bounds:
 def logit(x: Array, n: Array, setting: Setting) -> Bounds:
     """Wald's interval for the log-odds; Clopper-Pearson at x = 0 and x = n."""
     successes, failures = interior(x, n)
-    margin = setting.z * jnp.sqrt(n / successes / failures)
+    margin = setting.z * jnp.sqrt(n / (successes * failures))
     bounds = _log_odds_bounds(successes, failures, margin, margin)
     return with_ends(x, n, bounds, jnp.log(setting.tail))
 
@@ -82,8 +83,8 @@ def probit(x: Array, n: Array, setting: Setting) -> Bounds:
 def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
     """Wald's interval for log(-log p); Clopper-Pearson at x = 0 and x = n."""
     successes, failures = interior(x, n)
-    minus_log = jnp.log1p(failures / successes)
-    stretch = jnp.exp(setting.z * jnp.sqrt(failures / successes / n) / minus_log)
+    minus_log = log_ratio(successes + failures, successes, failures)
+    stretch = jnp.exp(setting.z * jnp.sqrt(failures / (successes * n)) / minus_log)
     bounds = jnp.exp(-minus_log * stretch), jnp.exp(-minus_log / stretch)
     return with_ends(x, n, _exact_at_zero_z(x, n, setting.z, bounds), jnp.log(setting.tail))
 

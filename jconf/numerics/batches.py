@@ -26,6 +26,12 @@ def padded(values: NDArray[Any], length: int) -> NDArray[Any]:
     return filled
 
 
+def aligned_empty(length: int) -> NDArray[np.float64]:
+    """An array on a 64-byte boundary, which a CPU device uses without copying it."""
+    spare = np.empty(length + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:length]
+
+
 def in_batches(
     function: Callable[..., Sequence[Any]], arrays: Sequence[NDArray[Any]], lanes: int, outputs: int
 ) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
@@ -31,22 +32,29 @@ def chunk_bytes() -> int:
     return min(_ACCELERATOR_CHUNK_BYTES, memory // 64) if memory else _ACCELERATOR_CHUNK_BYTES
 
 
-def across_devices(
-    function: Callable[..., Any], shares: Any, *common: Any, out_axes: Any = 0
-) -> Any:
-    """`function(shares, *common)` with the first axis of `shares` divided among the devices.
+def across_devices(function: Callable[..., Any], shares: Any, *common: Any, axis: int = 0) -> Any:
+    """`function(shares, *common)` with one axis of all `shares` divided among the devices.
 
     Call it inside `jit`. That axis must be a multiple of the number of active devices, and the
-    results are joined along `out_axes`. The devices never talk to each other.
+    results are joined along the same one. The devices never talk to each other.
     """
     devices = active_devices()
     if len(devices) == 1:
         return function(shares, *common)
+
+    def on_one_device(shares: Any, *common: Any) -> Any:
+        return _moved(function(_moved(shares, 0, axis), *common), axis, 0)
+
     split, whole = PartitionSpec("device"), PartitionSpec()
-    return jax.shard_map(
-        function,
+    results = jax.shard_map(
+        on_one_device,
         mesh=Mesh(np.array(devices), ("device",)),
         in_specs=(split, *[whole] * len(common)),
-        out_specs=jax.tree.map(lambda axis: PartitionSpec(*[None] * axis, "device"), out_axes),
+        out_specs=split,
         check_vma=False,
-    )(shares, *common)
+    )(_moved(shares, axis, 0), *common)
+    return _moved(results, 0, axis)
+
+
+def _moved(arrays: Any, source: int, destination: int) -> Any:
+    return jax.tree.map(lambda array: jnp.moveaxis(array, source, destination), arrays)

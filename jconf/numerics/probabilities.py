@@ -6,6 +6,7 @@ paper instead. Both p and q = 1 - p are passed, so that whichever is tiny keeps 
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,6 +22,29 @@ def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
     return total + coefficients[0]
 
 
+def _split_log(k: Array, m: Array, excess: Array) -> tuple[Array, Array, Array]:
+    """(e, v, rest) with log(k/m) = e·log 2 + 2v + rest, where excess = k - m.
+
+    The bit patterns give the power of two, and the series of artanh the remainder. That is
+    several times faster on a CPU than XLA's logarithm, which does not vectorize.
+    """
+    k, m = jnp.broadcast_arrays(k, m)
+    precision = jnp.finfo(k.dtype)
+    k_bits, m_bits = (jax.lax.stop_gradient(v).view(f"int{precision.bits}") for v in (k, m))
+    power = (k_bits - m_bits + (1 << precision.nmant - 1)) >> precision.nmant
+    power = jnp.clip(power, precision.minexp, precision.maxexp - 1)
+    scaled = m * ((power + (precision.maxexp - 1)) << precision.nmant).view(k.dtype)
+    v = jnp.where(power == 0, excess, k - scaled) / (k + scaled)
+    rest = v**3 * _polynomial(tuple(2 / odd for odd in range(3, 25, 2)), v**2)
+    return power.astype(jnp.int32).astype(k.dtype), v, rest
+
+
+def log_ratio(k: Array, m: Array, excess: Array) -> Array:
+    """log(k/m) for positive k and m, with all its digits also where excess = k - m is small."""
+    power, v, rest = _split_log(k, m, excess)
+    return power * math.log(2) + (2 * v + rest)
+
+
 def stirling_ratio(k: Array) -> Array:
     """k! / (k/e)^k, which runs from 1 at k = 0 towards √(2πk)."""
     is_small = k < _STIRLING_FROM
@@ -30,18 +54,18 @@ def stirling_ratio(k: Array) -> Array:
     pair = small * (small + 11)
     rising = (pair + 10) * (pair + 18) * (pair + 24) * (pair + 28) * (pair + 30)
     exponent = _polynomial(_STIRLING_SERIES, 1 / raised**2) / raised
-    exponent += jnp.where(is_small, small * jnp.log(raised / small) - _STIRLING_FROM, 0.0)
+    exponent += jnp.where(
+        is_small, small * jnp.log(1 + _STIRLING_FROM / small) - _STIRLING_FROM, 0.0
+    )
     lowering = jnp.where(is_small, (small + _STIRLING_FROM) ** _STIRLING_FROM / rising, 1.0)
     return jnp.where(k == 0, 1.0, jnp.sqrt(2 * math.pi * raised) * jnp.exp(exponent) * lowering)
 
 
 def poisson_divergence(k: Array, mean: Array, excess: Array) -> Array:
     """k·log(k/mean) - excess, where excess = k - mean, without their cancellation."""
-    ratio = excess / jnp.where(k > 0, k + mean, 1.0)
-    odd_terms = _polynomial(tuple(1 / odd for odd in range(3, 21, 2)), ratio**2)
-    near = ratio * (excess + 2 * k * ratio**2 * odd_terms)
-    far = k * jnp.log(jnp.where(k > 0, k / mean, 1.0)) - excess
-    return jnp.where((jnp.abs(ratio) < 0.1) & (k > 0), near, far)
+    power, v, rest = _split_log(jnp.where(k > 0, k, 1.0), mean, excess)
+    leading = jnp.where(power == 0, v * excess, k * (power * math.log(2) + 2 * v) - excess)
+    return jnp.where(k > 0, jnp.where(mean > 0, leading + k * rest, jnp.inf), mean)
 
 
 def binomial_divergence(x: Array, y: Array, p: Array, q: Array) -> Array:
@@ -54,7 +78,3 @@ def binomial_pmf(x: Array, y: Array, p: Array, q: Array) -> Array:
     """The probability of x successes and y failures."""
     ratios = stirling_ratio(jnp.stack(jnp.broadcast_arrays(x + y, x, y)))
     return ratios[0] / (ratios[1] * ratios[2]) * jnp.exp(-binomial_divergence(x, y, p, q))
-
-
-def poisson_log_pmf(k: Array, mean: Array) -> Array:
-    return -poisson_divergence(k, mean, k - mean) - jnp.log(stirling_ratio(k))

@@ -20,7 +20,7 @@ _MOST_STEPS = 120
 
 def probabilities_of(log_odds: Array) -> tuple[Array, Array]:
     """p and 1 - p, each with relative accuracy."""
-    odds = jnp.exp(-jnp.abs(log_odds))
+    odds = jnp.exp(jnp.where(log_odds < 0, log_odds, -log_odds))
     small, large = odds / (1 + odds), 1 / (1 + odds)
     return jnp.where(log_odds < 0, small, large), jnp.where(log_odds < 0, large, small)
 
@@ -52,8 +52,7 @@ def solve_for_log_odds(residual: Residual, guess: Array, *parameters: Array) -> 
     start = (0, jnp.clip(guess, -limit, limit), -edge, edge, jnp.isnan(guess))
     root = jax.lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), step, start)[1]
     # Symmetric problems have the root 1/2 exactly, and a tie at p = 1/2 must not fall by chance.
-    root = jnp.where(jnp.abs(root) < 64 * eps, 0.0, root)
-    return jnp.where(jnp.abs(root) > limit - 1, jnp.sign(root) * jnp.inf, root)
+    return jnp.where(jnp.abs(root) < 64 * eps, 0.0, root)
 
 
 @solve_for_log_odds.defjvp
@@ -61,7 +60,7 @@ def _implicit_derivative(
     residual: Residual, primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     root = solve_for_log_odds(residual, *primals)
-    point = (jnp.where(jnp.isfinite(root), root, 0.0), *primals[1:])
+    point = (root, *primals[1:])
 
     def value(log_odds: Array, *parameters: Array) -> Array:
         return residual(*probabilities_of(log_odds), *parameters)[0]
@@ -72,7 +71,7 @@ def _implicit_derivative(
         return jax.jvp(value, point, directions)[1]
 
     slope, *partials = jax.vmap(partial_derivative)(jnp.eye(len(point), dtype=root.dtype))
-    ratios = [jnp.where(jnp.isfinite(root), -partial / slope, 0.0) for partial in partials]
+    ratios = [jnp.where(slope > 0, -partial / slope, 0.0) for partial in partials]
     return root, sum(ratio * dx for ratio, dx in zip(ratios, tangents[1:], strict=True))
 
 

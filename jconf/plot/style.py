@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MOST_PANELS = 20
 NOMINAL_LINE: dict[str, Any] = {"color": "0.35", "linewidth": 1, "linestyle": (0, (6, 3))}
 
 
@@ -23,7 +24,27 @@ def prepare_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.5)) -> Axe
         return ax
     import matplotlib.pyplot as plt
 
-    _, ax = plt.subplots(figsize=size, layout="constrained")
+    return _styled(plt.subplots(figsize=size, layout="constrained")[1])
+
+
+def prepare_panels(ax: Axes | None, count: int, selection: str) -> list[Axes]:
+    """The caller's Axes, or `count` new ones in a grid. `selection` says how to have fewer."""
+    if count > MOST_PANELS:
+        raise ValueError(
+            f"this figure would need {count:,} panels and the limit is {MOST_PANELS}; "
+            f"choose fewer values of {selection}"
+        )
+    if ax is not None or count == 1:
+        return [prepare_axes(ax)]
+    import matplotlib.pyplot as plt
+
+    columns = 2 if count in (2, 4) else 3 if count <= 9 else 4
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(1.8 + 3.6 * columns, 0.5 + 3.2 * rows), layout="constrained")
+    return [_styled(figure.add_subplot(rows, columns, index + 1)) for index in range(count)]
+
+
+def _styled(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="0.92")
     ax.set_axisbelow(True)

@@ -1,0 +1,1 @@
+"""Exact coverage of intervals for a proportion, at a fixed sample size."""

@@ -1,0 +1,124 @@
+"""The general path: summing over the counts near n·p, with nothing assumed of the bounds."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jconf.arguments.numbers import Floats
+from jconf.binomial.methods import Method
+from jconf.coverage.support import half_width, ranges_joined, slices_up_to
+from jconf.numerics.batches import aligned_empty, in_batches, lane_count
+from jconf.numerics.devices import across_devices
+from jconf.numerics.probabilities import binomial_pmf
+
+# Bounds are tabulated in one compiled size, which holds the widest window (n = 1e9, 8σ).
+_TABLE = 2**19
+# A lane gets its first probability directly and the rest by ratios, so it must be short.
+_SEGMENT = 64
+_SEGMENTS_AT_ONCE = 2**19
+
+# A smooth function times a bell is summed to 1e-13 by the trapezoid rule at these few points.
+_NODE_SPACING = 0.8
+_NODES = _NODE_SPACING * np.arange(-10, 11)
+SMOOTH_FROM_VARIANCE = 1e5
+
+
+def window_sums(method: Method, n: Floats, p: Floats) -> Floats:
+    """miss_lower, miss_upper and expected width, in three rows, for a flat list of cells."""
+    order = np.lexsort((p, n))
+    n, p = n[order], p[order]
+    reach = half_width(n * p * (1 - p), method.confidence.alpha)
+    first, last = np.maximum(np.ceil(n * p - reach), 0), np.minimum(np.floor(n * p + reach), n)
+    size = (last - first + 1).astype(np.int64)
+
+    # Neighbouring cells of one n share bounds; each adds those that the cell before it lacks.
+    is_shared = np.r_[
+        False, (n[1:] == n[:-1]) & (first[1:] >= first[:-1]) & (last[1:] >= last[:-1])
+    ]
+    added = np.where(is_shared, np.minimum(size, np.diff(last, prepend=0)), size).astype(np.int64)
+    room = _TABLE - size.max()
+    shares = np.maximum(added / room, (size / _SEGMENT + 1) / _SEGMENTS_AT_ONCE)
+
+    sums = np.empty((3, len(n)))
+    for cells in slices_up_to(shares, 1):
+        new = np.r_[size[cells.start], added[cells][1:]]
+        bounds = method.bounds(ranges_joined(last[cells] - new + 1, new), n[cells].repeat(new))
+        offset = np.cumsum(new) - size[cells]
+        sums[:, order[cells]] = _sum(bounds, offset, n[cells], p[cells], first[cells], size[cells])
+    return sums
+
+
+def _sum(bounds: Floats, offset: Any, n: Floats, p: Floats, first: Floats, size: Any) -> Floats:
+    # Lanes never read beyond the bounds, so the rest of the table is left untouched.
+    table = [aligned_empty(_TABLE) for _ in bounds]
+    for column, values in zip(table, bounds, strict=True):
+        column[: len(values)] = values
+    on_device = jax.device_put(table, may_alias=True)
+
+    segments = -(-size // _SEGMENT)
+    cell = np.arange(len(n)).repeat(segments)
+    skipped = _SEGMENT * ranges_joined(np.zeros(len(n)), segments)
+    length = np.minimum(size[cell] - skipped, _SEGMENT)
+    lanes = n[cell], p[cell], first[cell] + skipped, length, offset[cell] + skipped
+    sums = in_batches(lambda *lanes: sum_segments(lanes, on_device), lanes, lane_count(2048), 3)
+    return np.add.reduceat(sums, np.cumsum(segments) - segments, axis=1)
+
+
+@jax.jit
+def sum_segments(lanes: tuple[Array, ...], table: list[Array]) -> tuple[Array, ...]:
+    return across_devices(_sum_segments, lanes, table)
+
+
+def _sum_segments(lanes: tuple[Array, ...], table: list[Array]) -> tuple[Array, ...]:
+    n, p, first, length, offset = lanes
+    # Count the rarer outcome upwards: its probability cannot underflow before the part that counts.
+    is_flipped = p > 0.5
+    rare = jnp.where(is_flipped, 1 - p, p)
+    start = jnp.where(is_flipped, n - (first + length - 1), first)
+    position = jnp.where(is_flipped, offset + length - 1, offset).astype(jnp.int32)
+    direction = jnp.where(is_flipped, -1, 1).astype(jnp.int32)
+    last_step = (length - 1).astype(jnp.int32)
+    odds = rare / (1 - rare)
+
+    def bounds_at(step: Array) -> list[Array]:
+        index = position + direction * jnp.minimum(step, last_step)
+        return [column.at[index].get(mode="promise_in_bounds") for column in table]
+
+    # The bounds are carried, since XLA would otherwise look them up again for each sum.
+    def add_count(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        miss_lower, miss_upper, width, pmf, lower, upper = carry
+        ratio = odds * (n - start - step) / (start + step + 1)
+        return (
+            miss_lower + jnp.where(lower > p, pmf, 0.0),
+            miss_upper + jnp.where((upper < p) & (lower <= p), pmf, 0.0),
+            width + pmf * jnp.maximum(upper - lower, 0),
+            jnp.where(step < last_step, pmf * ratio, 0.0),
+            *bounds_at(step + 1),
+        )
+
+    zeros, zero = jnp.zeros_like(p), jnp.int32(0)
+    pmf = binomial_pmf(start, n - start, rare, 1 - rare)
+    carry = (zeros, zeros, zeros, pmf, *bounds_at(zero))
+    return jax.lax.fori_loop(zero, jnp.max(last_step) + 1, add_count, carry)[:3]
+
+
+def smooth_widths(method: Method, n: Floats, p: Floats) -> Floats:
+    """Expected widths where n·p·q is large and the bounds are smooth in x."""
+    widths = np.empty(len(n))
+    for cells in slices_up_to(np.full(len(n), len(_NODES)), _TABLE):
+        trials, chance = n[cells].repeat(len(_NODES)), p[cells].repeat(len(_NODES))
+        deviations = np.sqrt(trials * chance * (1 - chance))
+        x = trials * chance + deviations * np.tile(_NODES, cells.stop - cells.start)
+        lower, upper = method.bounds(x, trials)
+        (pmf,) = in_batches(_pmf, (x, trials, chance), lane_count(2048), outputs=1)
+        weights = pmf.reshape(-1, len(_NODES))
+        widths[cells] = np.average((upper - lower).reshape(weights.shape), axis=1, weights=weights)
+    return widths
+
+
+@jax.jit
+def _pmf(x: Array, n: Array, p: Array) -> tuple[Array]:
+    return (binomial_pmf(x, n - x, p, 1 - p),)

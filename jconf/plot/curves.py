@@ -1,0 +1,161 @@
+"""Coverage and miss probabilities as curves, for exact and for simulated studies."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from jconf.plot.panels import study_title, with_all_dimensions
+from jconf.plot.style import DASHES, MARKERS, NOMINAL_LINE, literal, prepare_panels, series_style
+
+Studies = xr.Dataset | Sequence[xr.Dataset]
+
+_AXIS_LABELS = {"n": "sample size n", "p": "true proportion p", "theta": "true value"}
+_MOST_POINTS_WITH_MARKERS = 25
+
+
+class _Curve(NamedTuple):
+    cells: xr.Dataset
+    """One method, along x alone."""
+    label: str
+    style: dict[str, Any]
+
+
+def coverage(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) -> Axes | Figure:
+    """Coverage against n or p, with the nominal level. Simulations get bars of ±2 `se`.
+
+    Args:
+        dataset: A study, or several to draw together, such as fixed and Poisson N.
+        ax: Where to draw. Without it, each value of a further dimension gets a panel.
+        x: The dimension along the curves; by default the longest numeric one.
+
+    Returns:
+        The Axes, or the Figure if there are several panels.
+    """
+    return _draw(dataset, ax, x, _draw_coverage)
+
+
+def misses(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) -> Axes | Figure:
+    """1 - coverage on a log scale, for high levels. Arguments as in `coverage`."""
+    return _draw(dataset, ax, x, _draw_misses)
+
+
+def _draw_coverage(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
+    for curve in curves:
+        _draw_curve(ax, curve, x, curve.cells.coverage.values)
+    ax.axhline(1 - alpha, label="nominal", **NOMINAL_LINE)
+    ax.set_ylabel("coverage")
+    ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def _draw_misses(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
+    ax.axhline(alpha, label="nominal", **NOMINAL_LINE)
+    for curve in curves:
+        cells = curve.cells
+        missed = 1 - cells.coverage if "se" in cells else cells.miss_lower + cells.miss_upper
+        _draw_curve(ax, curve, x, np.where(missed > 0, missed, np.nan))
+    ax.set_yscale("log")
+    ax.set_ylabel("miss probability")
+    # Misses far rarer than promised would squeeze the ones that matter into a corner.
+    ax.set_ylim(max(ax.get_ylim()[0], alpha / 1e3), min(ax.get_ylim()[1], 1.5))
+
+
+def _draw_curve(ax: Axes, curve: _Curve, x: str, y: Any) -> None:
+    cells = curve.cells
+    if "se" in cells:
+        ax.errorbar(cells[x], y, 2 * cells.se, capsize=3, label=curve.label, **curve.style)
+    else:
+        ax.plot(cells[x].values, y, label=curve.label, **curve.style)
+
+
+def _draw(
+    dataset: Studies, ax: Axes | None, x: str | None, draw: Callable[..., None]
+) -> Axes | Figure:
+    given = list(dataset) if isinstance(dataset, list | tuple) else [dataset]
+    studies = [with_all_dimensions(study) for study in given or [None]]
+    first = studies[0]
+    if len({(study.alpha, study.side) for study in studies}) > 1:
+        raise ValueError("the studies differ in level or side; draw each on its own Axes")
+    x = _choose_x(first, x)
+    others = [str(dim) for dim in first.coverage.dims if dim not in ("interval", x)]
+    places = [
+        dict(zip(others, values, strict=True))
+        for values in itertools.product(*(dict.fromkeys(first[d].values.tolist()) for d in others))
+    ]
+    panels = prepare_panels(ax, len(places), f"{', '.join(others)} with .sel()")
+    for panel, shown in zip(panels, [places] if ax else [[p] for p in places], strict=True):
+        draw(panel, list(_curves(studies, x, shown)), x, first.alpha)
+        panel.set_xlabel(_x_label(studies, x))
+        if first[x].dtype.kind == "i":
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 2.5, 5, 10]))
+        if first[x].min() > 0 and _is_geometric(first[x].values):
+            panel.set_xscale("log")
+        panel.set_title(_describe(shown[0]) if len(shown) == 1 else "")
+
+    if len(panels) > 1:
+        figure = panels[0].get_figure(root=True)
+        assert figure is not None
+        figure.suptitle(study_title(first, "Coverage"))
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+        return figure
+    (ax_used,) = panels
+    ax_used.set_title(
+        ", ".join(filter(None, [study_title(first, "Coverage"), ax_used.get_title()]))
+    )
+    outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    ax_used.legend(**({} if ax else outside))
+    return ax_used
+
+
+def _choose_x(study: xr.Dataset, x: str | None) -> str:
+    numeric = [str(dim) for dim in study.coverage.dims if study[dim].dtype.kind in "iuf"]
+    if x is None and numeric:
+        return max(numeric, key=lambda dim: study.sizes[dim])
+    if x not in numeric:
+        raise ValueError(f"x must be one of the study's numeric dimensions {numeric}, got {x!r}")
+    return x
+
+
+def _curves(studies: list[xr.Dataset], x: str, places: list[dict[str, Any]]) -> Iterator[_Curve]:
+    names = list(dict.fromkeys(name for study in studies for name in study.interval.values))
+    sizes = [study.attrs.get("sample_size", "fixed") for study in studies]
+    is_mixed = len(set(sizes)) > 1
+    for (study, size), (index, place) in itertools.product(
+        zip(studies, sizes, strict=True), enumerate(places)
+    ):
+        for name in study.interval.values:
+            cells = study.drop_duplicates(...).sel(interval=name, **place).sortby(x)
+            words, style = [literal(name)], series_style(names.index(name))
+            if len(places) > 1:
+                words.append(_describe(place))
+                style["linestyle"] = DASHES[index % len(DASHES)]
+            if is_mixed:
+                words.append("Poisson N" if size == "poisson" else "fixed n")
+                style |= {"linewidth": 2} if size == "poisson" else {"linewidth": 0.7, "alpha": 0.6}
+            if cells.sizes[x] <= _MOST_POINTS_WITH_MARKERS:
+                style |= {"marker": MARKERS[names.index(name) % len(MARKERS)], "markersize": 4}
+            yield _Curve(cells, ", ".join(words), style)
+
+
+def _describe(place: dict[str, Any]) -> str:
+    return ", ".join(
+        literal(value) if isinstance(value, str) else f"{dim} = {value:.10g}"
+        for dim, value in place.items()
+    )
+
+
+def _x_label(studies: list[xr.Dataset], x: str) -> str:
+    if x == "n" and all(study.attrs.get("sample_size") == "poisson" for study in studies):
+        return "mean sample size n"
+    return _AXIS_LABELS.get(x, literal(x))
+
+
+def _is_geometric(values: Any) -> bool:
+    """Whether most of the values would crowd into the first tenth of a linear axis."""
+    return len(values) > 2 and math.log10(values.max() / np.median(values)) >= 1
