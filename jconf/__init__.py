@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from jconf import plot as plot
     from jconf.arguments.interval import Interval as Interval
     from jconf.binomial.interval import binomial_interval as binomial_interval
+    from jconf.coverage.choice.calibration import calibrate_level as calibrate_level
+    from jconf.coverage.choice.planning import plan_sample_size as plan_sample_size
+    from jconf.coverage.choice.smoothing import tune_smoothing as tune_smoothing
+    from jconf.coverage.choice.summary import coverage_summary as coverage_summary
     from jconf.coverage.exact import exact_coverage as exact_coverage
     from jconf.coverage.likelihood import likelihood_coverage as likelihood_coverage
     from jconf.coverage.simulated import simulate_coverage as simulate_coverage
@@ -28,12 +32,16 @@ _HOMES = {
     "Interval": "arguments.interval",
     "Sampler": "sampling.sampler",
     "binomial_interval": "binomial.interval",
+    "calibrate_level": "coverage.choice.calibration",
+    "coverage_summary": "coverage.choice.summary",
     "exact_coverage": "coverage.exact",
     "likelihood_coverage": "coverage.likelihood",
     "likelihood_interval": "likelihood.interval",
     "mean_interval": "mean.interval",
+    "plan_sample_size": "coverage.choice.planning",
     "resample_interval": "resample.interval",
     "simulate_coverage": "coverage.simulated",
+    "tune_smoothing": "coverage.choice.smoothing",
 }
 __all__ = list(_HOMES)
 

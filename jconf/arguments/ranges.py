@@ -19,6 +19,14 @@ def parse_numbers(name: str, text: str) -> list[float]:
     return numbers
 
 
+def parse_span(name: str, text: str) -> tuple[float, float]:
+    """`low:high` or `low,high`; a single number is both."""
+    fields = [float(_decimal(name, field, text)) for field in text.replace(",", ":").split(":")]
+    if len(fields) > 2:
+        raise ValueError(f"{name}: {text!r} must be two numbers, such as 0.1:0.3")
+    return fields[0], fields[-1]
+
+
 def _decimal(name: str, field: str, text: str) -> Decimal:
     try:
         number = Decimal(field)

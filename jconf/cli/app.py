@@ -20,6 +20,8 @@ INTERRUPTED = 130
 COMMANDS = {
     "coverage": "Exact coverage of binomial intervals over a grid of n and p.",
     "binomial": "Intervals for a proportion: x successes in n trials.",
+    "compare": "Rank the intervals for a proportion at one sample size.",
+    "plan": "The sample size that gives an interval of a wanted width.",
     "mean": "Intervals for the mean of a column of data, corrected for skewness.",
     "simulate": "Coverage of intervals for a mean, over simulated samples.",
     "resample": "Bootstrap and split-sample intervals for any statistic.",

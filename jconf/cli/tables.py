@@ -7,7 +7,6 @@ from typing import Any
 
 from jconf.files.results import Result, columns_of, rows_of
 
-_DIGITS = 6
 _GAP = "  "
 
 
@@ -18,13 +17,13 @@ def plain_text(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def print_table(result: Result, title: str) -> None:
+def print_table(result: Result, title: str, digits: int = 6) -> None:
     """Aligned columns that are never wrapped or cut, so that no digit is lost."""
     names = columns_of(result)
     rows = list(rows_of(result))
-    digits = [_digits_to_tell_bounds_apart(dict(zip(names, row, strict=True))) for row in rows]
+    precision = [_digits_for(dict(zip(names, row, strict=True)), digits) for row in rows]
     columns = [
-        _aligned(name, [row[index] for row in rows], digits) for index, name in enumerate(names)
+        _aligned(name, [row[index] for row in rows], precision) for index, name in enumerate(names)
     ]
     header, *lines = (_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True))
     if sys.stdout.isatty():
@@ -39,9 +38,14 @@ def print_table(result: Result, title: str) -> None:
 
 
 def _aligned(name: str, values: Sequence[Any], digits: Sequence[int]) -> list[str]:
-    cells = [plain_text(name), *map(_cell, values, digits)]
+    cells = list(map(_cell, values, digits))
+    is_text = any(isinstance(value, str | bool) for value in values)
+    if not is_text:
+        decimals = [len(cell.lstrip("-0123456789")) for cell in cells]
+        most = max(decimals, default=0)
+        cells = [cell + " " * (most - own) for cell, own in zip(cells, decimals, strict=True)]
+    cells.insert(0, plain_text(name))
     width = max(map(len, cells))
-    is_text = any(isinstance(value, str) for value in values)
     return [cell.ljust(width) if is_text else cell.rjust(width) for cell in cells]
 
 
@@ -60,9 +64,10 @@ def _cell(value: Any, digits: int) -> str:
     return (repr(value) if len(repr(value)) < len(padded) else padded).rstrip(".")
 
 
-def _digits_to_tell_bounds_apart(record: dict[str, Any]) -> int:
+def _digits_for(record: dict[str, Any], digits: int) -> int:
+    """More digits where the bounds would otherwise look alike."""
     lower, upper = record.get("lower"), record.get("upper")
     if isinstance(lower, float) and isinstance(upper, float) and 0 < upper - lower < math.inf:
         shared = math.log10(max(abs(lower), abs(upper)) / (upper - lower))
-        return min(17, max(_DIGITS, math.ceil(shared) + 4))
-    return _DIGITS
+        return min(17, max(digits, math.ceil(shared) + 4))
+    return digits

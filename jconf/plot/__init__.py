@@ -5,7 +5,9 @@ from jconf.lazy import import_on_use
 _HOMES = {
     "coverage": "curves",
     "misses": "curves",
+    "widths": "curves",
     "heatmap": "maps",
+    "tradeoff": "ranking",
     "intervals": "bounds",
     "likelihood": "profiles",
     "resampling": "resamples",

@@ -38,12 +38,29 @@ def coverage(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) 
     Returns:
         The Axes, or the Figure if there are several panels.
     """
-    return _draw(dataset, ax, x, _draw_coverage)
+    return _draw(dataset, ax, x, _draw_coverage, "Coverage")
 
 
 def misses(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) -> Axes | Figure:
     """1 - coverage on a log scale, for high levels. Arguments as in `coverage`."""
-    return _draw(dataset, ax, x, _draw_misses)
+    return _draw(dataset, ax, x, _draw_misses, "Misses")
+
+
+def widths(
+    dataset: Studies, ax: Axes | None = None, *, x: str | None = None, wanted: float | None = None
+) -> Axes | Figure:
+    """The expected width, with a line at `wanted` if given. Arguments as in `coverage`."""
+
+    def draw_widths(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
+        for curve in curves:
+            if "expected_width" not in curve.cells:
+                raise ValueError("the study has no expected_width; compute it with width=True")
+            ax.plot(curve.cells[x], curve.cells.expected_width, label=curve.label, **curve.style)
+        if wanted is not None:
+            ax.axhline(wanted, label="wanted", **NOMINAL_LINE)
+        ax.set_ylabel("expected width")
+
+    return _draw(dataset, ax, x, draw_widths, "Width")
 
 
 def _draw_coverage(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
@@ -52,6 +69,11 @@ def _draw_coverage(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None
     ax.axhline(1 - alpha, label="nominal", **NOMINAL_LINE)
     ax.set_ylabel("coverage")
     ax.ticklabel_format(axis="y", useOffset=False)
+    # A curve that plunges at one end of its range would flatten all the others.
+    bottom = min(1 - 3 * alpha, *(np.quantile(curve.cells.coverage, 0.1) for curve in curves))
+    is_long = all(curve.cells.sizes[x] > _MOST_POINTS_WITH_MARKERS for curve in curves)
+    if is_long and 1 - ax.dataLim.ymin > 2 * (1 - bottom):
+        ax.set_ylim(bottom, 1 + (1 - bottom) / 50)
 
 
 def _draw_misses(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
@@ -75,7 +97,7 @@ def _draw_curve(ax: Axes, curve: _Curve, x: str, y: Any) -> None:
 
 
 def _draw(
-    dataset: Studies, ax: Axes | None, x: str | None, draw: Callable[..., None]
+    dataset: Studies, ax: Axes | None, x: str | None, draw: Callable[..., None], subject: str
 ) -> Axes | Figure:
     given = list(dataset) if isinstance(dataset, list | tuple) else [dataset]
     studies = [with_all_dimensions(study) for study in given or [None]]
@@ -101,13 +123,11 @@ def _draw(
     if len(panels) > 1:
         figure = panels[0].get_figure(root=True)
         assert figure is not None
-        figure.suptitle(study_title(first, "Coverage"))
+        figure.suptitle(study_title(first, subject))
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", frameon=False)
         return figure
     (ax_used,) = panels
-    ax_used.set_title(
-        ", ".join(filter(None, [study_title(first, "Coverage"), ax_used.get_title()]))
-    )
+    ax_used.set_title(", ".join(filter(None, [study_title(first, subject), ax_used.get_title()])))
     outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     ax_used.legend(**({} if ax else outside))
     return ax_used

@@ -6,7 +6,7 @@ from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import Order
 from jconf.binomial.methods import Method
 from jconf.coverage.binomial.ordered import ordered_misses
-from jconf.coverage.binomial.windows import SMOOTH_FROM_VARIANCE, smooth_widths, window_sums
+from jconf.coverage.binomial.windows import smooth_widths, window_sums
 from jconf.coverage.support import half_width, slices_up_to
 
 LARGEST_N = 1e9
@@ -35,16 +35,25 @@ def fill_fixed(method: Method, n: Floats, p: Floats, out: Floats) -> None:
     for rows in slices_up_to(np.full(len(n), len(p)), _CELLS_SUMMED_AT_ONCE):
         cells = n[rows].repeat(len(p)), np.tile(p, len(n[rows]))
         if is_ordered(method):
-            out[2, rows] = _widths(method, *cells).reshape(-1, len(p))
+            out[2, rows] = expected_widths(method, *cells, len(p)).reshape(-1, len(p))
         else:
             out[:, rows] = np.minimum(window_sums(method, *cells), 1).reshape(3, -1, len(p))[
                 : len(out)
             ]
 
 
-def _widths(method: Method, n: Floats, p: Floats) -> Floats:
+def _smooth_from_variance(method: Method, p_count: int) -> float:
+    """From where a few samples of a smooth width are as exact as its sum, and cheaper."""
+    if method.kernel is None or not is_ordered(method):
+        return np.inf
+    # Many p share the bounds of one sum, which matters if those are dear.
+    return 1e5 if method.kernel.iterative and p_count > 100 else 1e3
+
+
+def expected_widths(method: Method, n: Floats, p: Floats, p_count: int) -> Floats:
+    """For a flat list of cells, of which about `p_count` share each n."""
     widths = np.empty(len(n))
-    is_large = n * p * (1 - p) >= SMOOTH_FROM_VARIANCE
+    is_large = n * p * (1 - p) >= _smooth_from_variance(method, p_count)
     if is_large.any():
         widths[is_large] = smooth_widths(method, n[is_large], p[is_large])
     if not is_large.all():
@@ -60,8 +69,10 @@ def seconds_for_rows(method: Method, n: Floats, p: Floats, width: bool) -> Float
     variance = n * np.mean(p * (1 - p))
     terms = np.minimum(n + 1, 2 * half_width(variance, method.confidence.alpha))
     bounds = np.minimum(n + 1, terms * len(p))
-    if is_ordered(method):
-        is_large = variance >= SMOOTH_FROM_VARIANCE
-        terms, bounds = np.where(is_large, 200, terms), np.where(is_large, 21 * len(p), bounds)
-    per_bound = 2e-7 if method.kernel is None else 3e-6 if method.kernel.iterative else 3e-8
-    return seconds + (1e-7 + 2e-9 * terms) * len(p) + per_bound * bounds
+    is_large = variance >= _smooth_from_variance(method, len(p))
+    terms, bounds = np.where(is_large, 200, terms), np.where(is_large, 21 * len(p), bounds)
+    return seconds + (1e-7 + 4e-9 * terms) * len(p) + seconds_per_bound(method) * bounds
+
+
+def seconds_per_bound(method: Method) -> float:
+    return 2e-7 if method.kernel is None else 2e-6 if method.kernel.iterative else 3e-8

@@ -1,14 +1,14 @@
 """The general path: summing over the counts near n·p, with nothing assumed of the bounds."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
-from jconf.binomial.methods import Method
 from jconf.coverage.support import half_width, ranges_joined, slices_up_to
 from jconf.numerics.batches import aligned_empty, in_batches, lane_count
 from jconf.numerics.devices import across_devices
@@ -23,10 +23,16 @@ _SEGMENTS_AT_ONCE = 2**19
 # A smooth function times a bell is summed to 1e-13 by the trapezoid rule at these few points.
 _NODE_SPACING = 0.8
 _NODES = _NODE_SPACING * np.arange(-10, 11)
-SMOOTH_FROM_VARIANCE = 1e5
 
 
-def window_sums(method: Method, n: Floats, p: Floats) -> Floats:
+class HasBounds(Protocol):
+    @property
+    def confidence(self) -> Confidence: ...
+
+    def bounds(self, x: Floats, n: Floats) -> Floats: ...
+
+
+def window_sums(method: HasBounds, n: Floats, p: Floats) -> Floats:
     """miss_lower, miss_upper and expected width, in three rows, for a flat list of cells."""
     order = np.lexsort((p, n))
     n, p = n[order], p[order]
@@ -105,7 +111,7 @@ def _sum_segments(lanes: tuple[Array, ...], table: list[Array]) -> tuple[Array, 
     return jax.lax.fori_loop(zero, jnp.max(last_step) + 1, add_count, carry)[:3]
 
 
-def smooth_widths(method: Method, n: Floats, p: Floats) -> Floats:
+def smooth_widths(method: HasBounds, n: Floats, p: Floats) -> Floats:
     """Expected widths where n·p·q is large and the bounds are smooth in x."""
     widths = np.empty(len(n))
     for cells in slices_up_to(np.full(len(n), len(_NODES)), _TABLE):

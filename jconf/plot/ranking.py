@@ -1,0 +1,49 @@
+"""Methods by width and coverage."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jconf.plot.panels import study_title, with_all_dimensions
+from jconf.plot.style import MARKERS, NOMINAL_LINE, literal, prepare_panels, series_style
+
+_MEASURES = {"mean": "mean coverage", "min": "lowest coverage"}
+
+
+def tradeoff(
+    dataset: xr.Dataset, ax: Axes | None = None, *, coverage: str | None = None
+) -> Axes | Figure:
+    """Mean width against coverage, from `coverage_summary`. Several n are joined by lines.
+
+    Args:
+        dataset: The summary.
+        ax: Where to draw.
+        coverage: `"mean"` or `"min"`. By default each gets a panel, or `ax` gets the mean.
+    """
+    summary = with_all_dimensions(dataset, "mean_width").sortby("n")
+    if coverage not in (None, *_MEASURES):
+        raise ValueError(f"coverage must be 'mean' or 'min', got {coverage!r}")
+    measures = [coverage or "mean"] if coverage or ax else list(_MEASURES)
+    panels = prepare_panels(ax, len(measures), "coverage")
+    for panel, measure in zip(panels, measures, strict=True):
+        for index, name in enumerate(summary.interval.values):
+            cells = summary.sel(interval=name)
+            style = series_style(index) | {"marker": MARKERS[(index + index // 7) % len(MARKERS)]}
+            style["linestyle"] = style["linestyle"] if summary.sizes["n"] > 1 else ""
+            panel.plot(cells.mean_width, cells[f"{measure}_coverage"], label=literal(name), **style)
+        panel.axhline(summary.level, label="nominal", **NOMINAL_LINE)
+        panel.set(xlabel="mean width (narrower is better)", ylabel=_MEASURES[measure])
+
+    title = study_title(summary, "Width and coverage")
+    if summary.sizes["n"] == 1:
+        title += f", n = {summary.n.item()}"
+    if len(panels) == 1:
+        panels[0].set_title(title)
+        panels[0].legend()
+        return panels[0]
+    figure = panels[0].get_figure(root=True)
+    assert figure is not None
+    figure.set_size_inches(10.5, 4.5)
+    figure.suptitle(title)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    return figure
