@@ -70,7 +70,7 @@ def seconds_for_rows(method: Method, n: Floats, p: Floats, width: bool) -> Float
     terms = np.minimum(n + 1, 2 * half_width(variance, method.confidence.alpha))
     bounds = np.minimum(n + 1, terms * len(p))
     is_large = variance >= _smooth_from_variance(method, len(p))
-    terms, bounds = np.where(is_large, 200, terms), np.where(is_large, 21 * len(p), bounds)
+    terms, bounds = np.where(is_large, 500, terms), np.where(is_large, 21 * len(p), bounds)
     return seconds + (1e-7 + 4e-9 * terms) * len(p) + seconds_per_bound(method) * bounds
 
 

@@ -76,7 +76,7 @@ class Table:
             yield pieces
 
     def _signed_tails(self, counts: Floats, steps: Integers, p: Floats, q: Floats) -> Floats:
-        """The probability of a set of counts, as a tail for each place where the set begins or ends.
+        """The chance of a set of counts, as one tail for each place where it begins or ends.
 
         The i-th count is such a place in the pieces between `steps[i]` and `steps[i + 1]`. With
         monotone bounds there is one for each piece.

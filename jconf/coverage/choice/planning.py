@@ -22,9 +22,10 @@ from jconf.numerics.precision import float64
 LARGEST_N_AT_ONE_P = 10**8
 
 # The search is sized by estimated and not by measured time, so that its answer is reproducible.
-_SECONDS_FOR_A_RUN = 4.0
+_SECONDS_FOR_A_RUN = 2.0
 _SECONDS_IN_ALL = 30.0
 _SHORTEST_RUN = 50
+_LONGEST_RUN = 50_000
 _ALWAYS_CHECKED = 100
 
 
@@ -113,7 +114,7 @@ class _Search:
     def around_the_answer(self) -> SampleSize:
         centre = self._where_width_is_met()
         affordable = int(_SECONDS_FOR_A_RUN / self.requirement.seconds(centre))
-        run = max(_SHORTEST_RUN, min(centre, affordable))
+        run = max(_SHORTEST_RUN, min(centre, affordable, _LONGEST_RUN))
         first = self._start_at(centre - 2 * run)
         works = self.check(first, min(max(centre + run, _ALWAYS_CHECKED), self.largest))
         while first > 1 and works[:run].any():
@@ -150,7 +151,7 @@ class _Search:
             if high == self.largest:
                 is_one_sided = requirement.method.confidence.side != "two-sided"
                 raise ValueError(
-                    f"width={requirement.width:g} is not reached by n = {self.largest:,}, the limit; "
+                    f"width={requirement.width:g} is not reached by n = {self.largest:,}; "
                     "ask for a wider interval"
                     + (" (a one-sided one reaches all the way to 0 or 1)" if is_one_sided else "")
                 )
