@@ -122,7 +122,7 @@ def coverage_variables(totals: Floats, side: Side) -> dict[str, Any]:
     reps, miss_lower, miss_upper, failed, unbounded, extent = totals
     coverage = (reps - miss_lower - miss_upper - failed) / reps
     mean_extent = np.where(unbounded > 0, np.inf, extent / np.maximum(reps - failed, 1))
-    extents = {"expected_width": mean_extent}
+    extents: dict[str, Any] = {"expected_width": mean_extent}
     if side != "two-sided":
         extents = {"expected_width": np.inf, "expected_margin": mean_extent}
     return {

@@ -160,7 +160,7 @@ class _Cell:
         if isinstance(method, Resampler):
             return method if size >= method.fewest else None
         try:
-            return _function_at(label, method, size) if size else None
+            return _function_at(label, method, size, self.setting.alpha) if size else None
         except ValueError:
             if self.setting.sizes is not None and size < ample_size(self.n):
                 return None
@@ -192,8 +192,8 @@ _draw_sizes = jax.jit(draw_sizes)
 
 
 @functools.lru_cache(maxsize=1024)
-def _function_at(label: str, method: Traced, n: int) -> Traced:
-    return check_function(label, method.function, n)
+def _function_at(label: str, method: Traced, n: int, alpha: float) -> Traced:
+    return check_function(label, method.function, n, alpha)
 
 
 @functools.lru_cache(maxsize=1024)

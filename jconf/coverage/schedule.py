@@ -69,7 +69,7 @@ def sum_jobs(
     progress: Progress,
 ) -> Floats:
     """Run every job and add its totals to its cell's. The cells' axes come last."""
-    totals = np.zeros(0)
+    totals: Any = None
     # Adding in the order of the jobs, not of their arrival, gives the same last digits each time.
     waiting: dict[int, tuple[Job, Floats]] = {}
     added = 0
@@ -79,7 +79,7 @@ def sum_jobs(
         waiting[job.number] = job, result
         while added in waiting:
             job, result = waiting.pop(added)
-            if added == 0:
+            if totals is None:
                 totals = np.zeros(result.shape + schedule.shape)
             totals[..., *job.cell] += result
             added += 1

@@ -130,7 +130,7 @@ def _check_methods(
     chosen: dict[str, AnyMethod] = {}
     for label, method in given.items():
         if callable(method):
-            chosen[label] = check_function(label, method, n)
+            chosen[label] = check_function(label, method, n, confidence.kernel_alpha)
             continue
         function = resamplers[label]
         found = (

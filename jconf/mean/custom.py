@@ -1,5 +1,6 @@
 """A user's function in the place of a method's name."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -17,8 +18,27 @@ def name_of_kernel(method: Any) -> Any:
     return next((name for name in METHODS if method is getattr(kernels, name)), method)
 
 
-def check_function(label: str, function: Callable[..., Any], n: int) -> Traced:
+def check_function(label: str, function: Callable[..., Any], n: int, alpha: float) -> Traced:
     """Make sure that `function(sample, alpha)` gives two numbers for a sample of n."""
+    try:
+        return _traced(label, function, n)
+    except ValueError:
+        # JAX has few quantile functions, so a method may well pass alpha to SciPy.
+        return _traced(label, _AtAlpha(function, alpha), n)
+
+
+@dataclasses.dataclass(frozen=True)
+class _AtAlpha:
+    """A function that needs alpha as a plain number, and is compiled for that one value."""
+
+    function: Callable[..., Any]
+    alpha: float
+
+    def __call__(self, sample: Array, _: Array) -> Any:
+        return self.function(sample, self.alpha)
+
+
+def _traced(label: str, function: Callable[..., Any], n: int) -> Traced:
     what = f"the method {label!r}"
     sample, alpha = (jax.ShapeDtypeStruct(shape, jnp.float64) for shape in [(n,), ()])
     fingerprint, result = trace(what, "method(sample, alpha)", function, sample, alpha)

@@ -128,6 +128,7 @@ def _custom_bounds(
     for size in np.unique(sizes).tolist():
         alike = np.ravel(sizes) == size
         samples = rows[alike][~np.isnan(rows[alike])].reshape(-1, size)
-        bounds[:, alike] = _apply_function(check_function(label, function, size), samples, alpha)
+        checked = check_function(label, function, size, alpha)
+        bounds[:, alike] = _apply_function(checked, samples, alpha)
     lower, upper = bounds.reshape(2, *values.shape[:-1])
     return lower, upper

@@ -16,18 +16,29 @@ _NOT_TRACEABLE = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Traced:
     """Equal to another only if both compute the same thing.
 
     `jit` alone would go on using the old value of a global variable that the function reads.
     """
 
-    function: Callable[..., Any] = dataclasses.field(hash=False)
+    function: Callable[..., Any]
     fingerprint: bytes
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Traced) or self.fingerprint != other.fingerprint:
+            return False
+        try:
+            return self.function is other.function or bool(self.function == other.function)
+        except (TypeError, ValueError):  # objects that compare the arrays they hold
+            return False
 
 
 def trace(what: str, usage: str, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
@@ -40,8 +51,9 @@ def trace(what: str, usage: str, function: Callable[..., Any], *arguments: Any) 
             f"JAX cannot trace {what}: write it with jax.numpy in place of NumPy, SciPy and math, "
             f"and with jnp.where in place of `if` and masks. ({_first_line(error)})"
         ) from error
-    except (TypeError, IndexError, ValueError, ZeroDivisionError, AttributeError) as error:
-        raise ValueError(f"{what} failed when called as {usage}: {_first_line(error)}") from error
+    except Exception as error:
+        reason = f"{type(error).__name__}: {_first_line(error)}"
+        raise ValueError(f"{what} failed when called as {usage}: {reason}") from error
     digest = hashlib.sha256(str(program).encode())
     for constant in program.consts:
         is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)

@@ -16,7 +16,7 @@ _BITS_OF_ONE = np.uint64(0x3FF0000000000000)
 def stream_key(seed: int, *cell: float) -> NDArray[np.uint32]:
     """The key of a cell, made from its values and not from its place in the study."""
     words = np.array([seed, *(np.array(cell, np.float64) + 0.0).view(np.uint64).tolist()], "<u8")
-    return np.random.SeedSequence(words.view("<u4").tolist()).generate_state(2)
+    return np.random.SeedSequence(words.view("<u4").tolist()).generate_state(2).astype(np.uint32)
 
 
 def replication_bits(key: Array, replications: Array, purpose: int = 0) -> Array:

@@ -26,6 +26,7 @@ LARGEST_CDF_ERROR = 1e-7
 # The error is measured at a few places in each piece, so a table must do better than that there.
 _GOOD_CUBICS = LARGEST_CDF_ERROR / 4
 _LARGEST_POPULATION = 2**31 - 1
+_DATUM = (numbers.Number, np.bool_, type(None))
 
 
 class Distribution(NamedTuple):
@@ -59,10 +60,10 @@ def _is_one(given: Any) -> bool:
     if isinstance(given, str) or not isinstance(given, Iterable) or _is_pair(given):
         return True
     if hasattr(given, "shape"):  # an array holds data, unless it holds names
-        return not all(isinstance(item, str) for item in np.ravel(given)[:1].tolist() or [0])
+        return not isinstance(next(np.asarray(given).flat, None), str)
     if not isinstance(given, list | tuple | range):
         return False
-    return len(given) > 0 and all(isinstance(item, numbers.Number | np.bool_) for item in given)
+    return len(given) > 0 and all(isinstance(item, _DATUM) for item in given)
 
 
 def _is_pair(given: Any) -> bool:

@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -141,6 +143,18 @@ def test_a_function_gets_the_two_sided_alpha():
     assert mean_interval(SAMPLE, jconf.mean.willink) == mean_interval(SAMPLE, "willink")
 
 
+def test_a_function_may_take_its_quantile_from_scipy():
+    def student(sample, alpha):
+        reach = stats.t.isf(alpha / 2, 29) * sample.std(ddof=1) / 30**0.5
+        return sample.mean() - reach, sample.mean() + reach
+
+    for level in (0.9, 0.99):
+        expected = mean_interval(SAMPLE, level=level)
+        np.testing.assert_allclose(mean_interval(SAMPLE, student, level=level), expected)
+    study = jconf.simulate_coverage(["t", student], "chi2(1)", 30, reps=1e4, side="upper")
+    assert study.coverage[0] == study.coverage[1]
+
+
 def test_a_function_that_gives_nan_is_reported():
     with pytest.warns(UserWarning, match="NaN or reversed bounds: 1 of 1"):
         mean_interval(SAMPLE, lambda sample, alpha: (jnp.nan, 1.0))
@@ -155,6 +169,19 @@ def test_a_function_sees_the_present_value_of_what_it_captured():
     mean_interval(SAMPLE, padded)
     margin += 1
     assert mean_interval(SAMPLE, padded).lower == SAMPLE.min() - 1
+
+
+def test_callable_objects_that_hold_arrays():
+    @dataclasses.dataclass
+    class Weighted:
+        weights: np.ndarray
+
+        def __call__(self, sample, alpha):
+            return 0.0, sample @ self.weights
+
+    for weight in (1.0, 1.0, 2.0):
+        upper = mean_interval(SAMPLE, Weighted(np.full(30, weight))).upper
+        assert upper == pytest.approx(weight * SAMPLE.sum())
 
 
 def test_new_values_and_levels_do_not_compile(compilations):
@@ -186,6 +213,7 @@ def test_new_values_and_levels_do_not_compile(compilations):
         ((SAMPLE, ["t", "anne"]), {}, "one name or one function"),
         ((SAMPLE, lambda x, alpha: np.percentile(x, [5, 95])), {}, "jax.numpy in place of NumPy"),
         ((SAMPLE, lambda x, alpha: x), {}, "two single numbers"),
+        ((SAMPLE, lambda x, alpha: {}["low"]), {}, "KeyError: 'low'"),
         ((SAMPLE, lambda x: (0, 1)), {}, r"called as method\(sample, alpha\)"),
     ],
 )

@@ -99,6 +99,7 @@ def test_one_or_many_and_their_labels(given, labels):
         ([1.0], "at least two values"),
         (np.ones((3, 3)), "flat array"),
         ([1, np.nan], "missing values"),
+        ([1, None, 3], "missing values"),
         (jax.random.normal, "needs its true mean"),
         ((jax.random.normal, np.inf), "true mean of 'normal' must be a finite number"),
         ((lambda key, shape: jax.random.normal(key), 0), r"in the shape \(5,\)"),
