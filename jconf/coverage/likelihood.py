@@ -30,7 +30,7 @@ from jconf.likelihood.parameters import (
     flat_bounds,
     flat_scales,
 )
-from jconf.likelihood.peak import find_peak
+from jconf.likelihood.peak import find_peak, without_singular
 from jconf.likelihood.program import bind
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.likelihood.scales import Scale
@@ -112,7 +112,7 @@ def likelihood_coverage(
 
 @dataclasses.dataclass(frozen=True)
 class FitTrial:
-    """Simulate a block of data sets and fit each once. The bounds are (method, parameter, block)."""
+    """Simulate a block of data sets and fit them. The bounds are (method, parameter, block)."""
 
     model: Model
     simulate: Traced
@@ -133,7 +133,7 @@ class FitTrial:
             lambda array: jnp.asarray(array, wide_type(jnp.result_type(array))), data
         )
         objective = bind(self.model.loglik, layout, data)
-        peak, z = find_peak(objective, start, box), critical_value(alpha)
+        peak, z = without_singular(find_peak(objective, start, box)), critical_value(alpha)
         found = [find_ends(objective, peak, m, self.scales, box, z, wanted) for m in self.methods]
         return jnp.stack([jnp.where(has_failed(one.status), jnp.nan, one.ends) for one in found])
 
@@ -151,7 +151,13 @@ class _Work:
     def __call__(self, job: Job) -> Floats:
         truth, confidence = self.truths[job.cell], self.confidence
         wanted = np.array([confidence.has_lower, confidence.has_upper])
-        operands = truth, self.starts[job.cell], self.box, confidence.kernel_alpha, wanted
+        operands = (
+            truth,
+            self.starts[job.cell],
+            self.box,
+            np.float64(confidence.kernel_alpha),
+            wanted,
+        )
         return tally(
             self.trial,
             stream_key(self.seed, *truth),
@@ -207,7 +213,7 @@ def _like(name: str, layout: Layout, point: Any) -> Floats:
     own_layout, flat = check_parameters(name, point)
     if own_layout != layout:
         raise ValueError(
-            f"{name} must hold the parameters of the first true value ({', '.join(layout.labels)}), "
+            f"{name} must hold the parameters of the first theta ({', '.join(layout.labels)}), "
             f"got {point!r:.80}"
         )
     return flat

@@ -12,10 +12,10 @@ from jax import Array
 
 from jconf.likelihood.ends import Ends, find_ends
 from jconf.likelihood.kernel import summarize
-from jconf.likelihood.program import bind
 from jconf.likelihood.model import Model, wide_type
 from jconf.likelihood.newton import Box
 from jconf.likelihood.peak import Peak, find_peak
+from jconf.likelihood.program import bind
 from jconf.likelihood.scales import Scale
 from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
 from jconf.numerics.normal import critical_value
@@ -53,15 +53,15 @@ def chunk_length(model: Model, length: int) -> int:
     return devices * min(1 << (fitting.bit_length() - 1), 1 << (needed - 1).bit_length())
 
 
-def take_chunk(data: Any, first: int, length: int) -> Any:
-    """Data sets from `first` on, in 64 bits, with the last repeated to fill the chunk."""
+def take_chunk(data: Any, rows: Any, length: int) -> Any:
+    """Those data sets in 64 bits, with the last repeated to fill the chunk."""
 
     def take(array: Any) -> Any:
-        if array.ndim == 0:
-            return np.full(length, array, wide_type(array.dtype))
-        part = np.asarray(array[first : first + length], wide_type(array.dtype))
-        missing = length - len(part)
-        return np.concatenate([part, part[-1:].repeat(missing, axis=0)]) if missing else part
+        part = np.asarray(array[rows] if array.ndim else array[None], wide_type(array.dtype))
+        if missing := length - len(part):
+            part = np.concatenate([part, part[-1:].repeat(missing, axis=0)])
+        # Both stages read the chunk, and one transfer serves them.
+        return jax.device_put(part) if len(active_devices()) == 1 else part
 
     return jax.tree.map(take, data)
 

@@ -11,7 +11,10 @@ from jconf.numerics.devices import on_cpu
 
 # Together these cut both the compilation and a batch's run time by about a third. They change no
 # result, and a version of XLA that lacks one does without it.
-_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
+_CPU_OPTIONS: dict[str, str | bool] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 
 @functools.cache

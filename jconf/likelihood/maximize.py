@@ -30,15 +30,16 @@ class Climb(NamedTuple):
     trial: Array
     stretch: Array  # the multiple of the step that leads to the trial
     cornered: Array  # whether the slope has changed sign over a negligible step, as at a kink
-    count: Array
+    steps: Array
     done: Array
 
     def is_stationary(self) -> Array:
         return jnp.isfinite(self.best.value) & (self.step.decrement < epsilon(self.trial) ** 0.4)
 
     def remaining_step(self) -> Array:
-        """The last step, which squares the error and is too short to need checking."""
-        return jnp.where(self.is_stationary(), self.step.direction, 0.0)
+        """The last step, which squares the error; none if it is too long to take on trust."""
+        is_short = (jnp.abs(self.step.direction) < 1e-3 * size_of(self.best.point)).all()
+        return jnp.where(self.is_stationary() & is_short, self.step.direction, 0.0)
 
 
 def maximize(
@@ -48,26 +49,29 @@ def maximize(
 
     def advance(climb: Climb) -> Climb:
         local = expand(objective, climb.trial)
-        first = climb.count == 0
+        first = climb.steps == 0
         better, cornered = _compare(climb.best, local)
         better = local.is_finite() & (first | better)
         best = select(better, local, climb.best)
         step = newton_step(best, box, movable)
         stretch = jnp.where(first, 1.0, _next_stretch(climb, step, local.gradient, better))
         trial = box.move(best.point, within_reach(stretch * step.direction, best.point))
-        in_the_noise = ~better & (climb.stretch <= 1) & (step.decrement < epsilon(start) ** 0.75)
-        # A step that the damping has cut short says nothing about the distance to the top.
+        # So near the top each step squares the error, unless rounding or a plateau prevents it.
+        is_idle = (step.decrement < epsilon(start) ** 0.75) & (
+            step.decrement > climb.step.decrement / 100
+        )
+        # While the damping holds the steps back their gains grow, and say nothing about the top.
         is_long = (jnp.abs(step.direction) > 2 * size_of(best.point)).any()
+        is_held_back = is_long & (first | (step.decrement > 2 * climb.step.decrement))
         done = (
-            ((step.decrement < tolerance) & ~step.arriving & ~is_long)
-            | in_the_noise
+            (((step.decrement < tolerance) | is_idle) & ~step.arriving & ~is_held_back)
             | (first & ~better)
             | (trial == best.point).all()
             | (stretch < _SHORTEST_STRETCH)
-            | (climb.count >= _MOST_STEPS)
+            | (climb.steps >= _MOST_STEPS)
         )
         cornered = climb.cornered | (cornered & ~better)
-        return Climb(best, step, trial, stretch, cornered, climb.count + 1, done)
+        return Climb(best, step, trial, stretch, cornered, climb.steps + 1, done)
 
     zeros, one, no = jnp.zeros_like(start), jnp.ones((), start.dtype), jnp.array(False)
     unknown = Local(start, -jnp.inf * one, zeros, jnp.diag(zeros))
@@ -93,7 +97,7 @@ def _next_stretch(climb: Climb, step: Step, gradient: Array, better: Array) -> A
     still_to_gain = (gradient * climb.step.direction).sum()
     is_crawling = (still_to_gain > 0) & ((gradient * step.direction).sum() > 0.8 * still_to_gain)
     stretch = climb.stretch
-    longer = jnp.where(is_crawling & (climb.count > 2), 2 * stretch, 1.0)
+    longer = jnp.where(is_crawling & (climb.steps > 2), 2 * stretch, 1.0)
     after_success = jnp.where(stretch < 1, jnp.minimum(3 * stretch, 1.0), longer)
     after_failure = jnp.where(stretch > 1, jnp.maximum(stretch / 4, 1.0), stretch / 4)
     return jnp.where(better, after_success, after_failure)

@@ -13,8 +13,8 @@ import numpy as np
 
 from jconf.arguments.numbers import Floats, real_array
 from jconf.likelihood.derivatives import along, expand
-from jconf.likelihood.program import bind
 from jconf.likelihood.parameters import Layout
+from jconf.likelihood.program import bind
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.likelihood.scales import SCALES, Scale
 from jconf.numerics.tracing import Traced, trace
@@ -61,7 +61,13 @@ def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) ->
         raise ValueError(f"loglik must be a function loglik(theta, *data), got {loglik!r:.80}")
     arguments = ["theta", *(f"data[{place}]" for place in range(len(data_shapes)))]
     usage = f"loglik({', '.join(arguments)})"
-    fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
+    try:
+        fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
+    except (KeyError, NameError) as error:
+        raise ValueError(
+            f"loglik raised {error!r}; check its names against the parameters: "
+            f"{', '.join(layout.labels)}"
+        ) from error
     _check_result(result)
     traced = Traced(loglik, fingerprint)
     leaves, structure = jax.tree.flatten(data_shapes)

@@ -120,7 +120,7 @@ def flat_bounds(layout: Layout, bounds: Any, scales: tuple[Scale, ...], xp: Any)
     )
 
 
-def check_within(name: str, layout: Layout, flat: Floats, lower: Floats, upper: Floats) -> None:
+def check_within(name: str, layout: Layout, flat: Floats, lower: Any, upper: Any) -> None:
     for label, value, low, high in zip(layout.labels, flat, lower, upper, strict=True):
         if not low < high:
             raise ValueError(
@@ -142,7 +142,7 @@ def _is_pair(option: Any) -> bool:
 def _sides(option: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
     if option is None:
         return None, None
-    if isinstance(option, tuple | list | np.ndarray) and getattr(option, "ndim", 1):
+    if isinstance(option, tuple | list) or (isinstance(option, np.ndarray) and option.ndim):
         could_be_rows = shape == (len(option),) and all(r is None or _is_pair(r) for r in option)
         is_rows = len(option) != 2 or all(r is None or isinstance(r, tuple) for r in option)
         if could_be_rows and is_rows:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of
+from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of, select
 from jconf.likelihood.maximize import maximize
 from jconf.likelihood.newton import Box, invert, size_of
 from jconf.likelihood.status import Status, first_of
@@ -69,10 +69,12 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
         otherwise=Status.FOUND,
     )
     is_regular = (status == Status.FOUND) & ~on_limit
+    # Where the function is flat, the last step is mostly noise and may have led downhill.
+    point, value = select(is_singular, (climb.best.point, climb.best.value), (point, values[0]))
     peak = Peak(
         point=point,
         estimate=jnp.where(on_limit, nearest, point),
-        value=jnp.where(jnp.isfinite(values[0]), values[0], climb.best.value),
+        value=value,
         se=jnp.where(is_regular, se, jnp.nan),
         skew=jnp.where(is_regular, skew, jnp.nan),
         ridges=ridges,
@@ -87,6 +89,14 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
 def standard_error_and_skew(second: Array, third: Array) -> tuple[Array, Array]:
     se = 1 / jnp.sqrt(-second)
     return se, third * se**3 / 6
+
+
+def without_singular(peak: Peak) -> Peak:
+    """The peak, with no search for ends if it is singular: that would hold up a whole batch."""
+    is_singular = peak.status == Status.SINGULAR
+    return peak._replace(
+        status=peak.status + is_singular * (Status.NOT_CONVERGED - Status.SINGULAR)
+    )
 
 
 def is_higher(value: Array, peak: Peak) -> Array:
@@ -108,14 +118,20 @@ def _stop_at_poles(objective: Objective, start: Array, box: Box) -> Box:
     """
     size, tiny = len(start), epsilon(start) ** 2
     may_cross = (box.lower < 0) & (box.upper > 0) & (start != 0)
+    factors = jnp.array([tiny, tiny**2, -1.0], start.dtype)
+    # The others leave their round values: log(a + b·x) has a pole at a = 0 only while b is 0.
+    nudges = 1e-3 * jnp.sqrt(jnp.arange(2, size + 2, dtype=start.dtype))
+    others = box.move(start, nudges * jnp.where(start == 0, 1.0, start))
 
-    def value_near_zero(probe: Array) -> Array:
-        factor = jnp.where(probe % 2 == 0, tiny, tiny**2).astype(start.dtype)
-        return objective(jnp.where(jnp.arange(size) == probe // 2, start * factor, start))
+    def value_at(probe: Array) -> Array:
+        is_probed = jnp.arange(size) == probe // 3
+        return objective(jnp.where(is_probed, start * factors[probe % 3], others))
 
     def diverges() -> Array:
-        near, nearer = jax.lax.map(value_near_zero, jnp.arange(2 * size)).reshape(size, 2).T
-        return (jnp.abs(nearer - near) > 1 + 4 * rounding_of(near)) | (nearer == -jnp.inf)
+        near, nearer, beyond = jax.lax.map(value_at, jnp.arange(3 * size)).reshape(size, 3).T
+        # Mere overflow, or the edge of the support, would last beyond zero.
+        is_gap = (nearer == -jnp.inf) & jnp.isfinite(beyond)
+        return is_gap | (jnp.abs(nearer - near) > 1 + 4 * rounding_of(near))
 
     is_pole = may_cross & jax.lax.cond(may_cross.any(), diverges, lambda: may_cross)
     return Box(

@@ -14,12 +14,12 @@ from jconf.arguments.numbers import Floats
 from jconf.likelihood import batches
 from jconf.likelihood.compiling import run_compiled
 from jconf.likelihood.ends import Ends
-from jconf.likelihood.program import bind
 from jconf.likelihood.model import Model, check_data, check_model, check_own_scales, wide_type
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import check_parameters, check_within, flat_bounds, flat_scales
-from jconf.likelihood.peak import Peak, step_inside
+from jconf.likelihood.peak import Peak, step_inside, without_singular
 from jconf.likelihood.profile import is_drowned
+from jconf.likelihood.program import bind
 from jconf.likelihood.result import (
     LikelihoodFit,
     LikelihoodWarning,
@@ -85,20 +85,34 @@ class Problem:
         estimate, se, value = np.empty((length, size)), np.empty((length, size)), np.empty(length)
         ends, status = np.empty((length, 2, size)), np.empty((length, 2, size), np.int8)
 
-        def fit_chunk(first: int) -> None:
-            data = jax.tree.map(_to_device, batches.take_chunk(self.data, first, chunk))
+        results: list[Any] = [estimate, se, value, ends, status]
+        postponed = np.zeros(length, bool)
+
+        def fit_chunk(rows: Any, postpone: bool, is_first: bool = False) -> None:
+            data = batches.take_chunk(self.data, rows, chunk)
             peak = self.find_peak(data)
-            if first == 0 and min(chunk, length) > 1:
+            if is_first and min(chunk, length) > 1:
                 self._refuse_negative(data, peak)
+            count = len(value[rows])
+            if postpone:
+                postponed[rows] = np.asarray(peak.status)[:count] == Status.SINGULAR
+                peak = without_singular(peak)
             summary, found = self.find_ends(data, peak, method, confidence)
             parts = (*summary, found.ends, found.status)
-            for whole, part in zip((estimate, se, value, ends, status), parts, strict=True):
-                whole[first : first + chunk] = part[: length - first]
+            for whole, part in zip(results, parts, strict=True):
+                whole[rows] = part[:count]
 
-        fit_chunk(0)  # compile once, here, and not in every thread
-        on_all_cores(fit_chunk, range(chunk, length, chunk))
+        # Profiles from a singular peak are slow, and a chunk waits for its slowest data set.
+        # So they are put off, and then share chunks of their own.
+        postpone = method == "profile" and length > chunk
+        first, *rest = (slice(row, row + chunk) for row in range(0, length, chunk))
+        fit_chunk(first, postpone, is_first=True)  # compile once, here, and not in every thread
+        on_all_cores(lambda rows: fit_chunk(rows, postpone), rest)
+        late = np.flatnonzero(postponed)
+        late_chunks = [late[row : row + chunk] for row in range(0, len(late), chunk)]
+        on_all_cores(lambda rows: fit_chunk(rows, False), late_chunks)
         if np.isnan(value).all():
-            self._refuse_start(jax.tree.map(lambda a: a[0], batches.take_chunk(self.data, 0, 1)))
+            self._refuse_start(jax.tree.map(lambda a: a[0], batches.take_chunk(self.data, [0], 1)))
         return assemble(self.model.layout, (estimate, se, value), ends, status, WORDS.take)
 
     def _refuse_start(self, data: Any) -> None:
@@ -158,10 +172,6 @@ class Problem:
         ):
             return [f"Also, {hint}."]
         return []
-
-
-def _to_device(array: Any) -> Any:
-    return jax.numpy.asarray(array) if len(active_devices()) == 1 else array
 
 
 def check_problem(

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of, select
+from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of
 from jconf.likelihood.maximize import maximize
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak, is_higher
@@ -68,7 +68,7 @@ class _Search(NamedTuple):
     trial: Array
     last_step: Array
     reach: Array  # how far from `inside` to try, after landing where the function fails
-    count: Array
+    steps: Array
     result: End
 
 
@@ -160,7 +160,7 @@ def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
         trial=side.limits.move(side.estimate, side.outward * side.first_step),
         last_step=endless,
         reach=endless,
-        count=jnp.int32(0),
+        steps=jnp.int32(0),
         result=End(side.limit, status, peak.point),
     )
     return jax.lax.while_loop(lambda s: s.result.status == _SEARCHING, advance, search).result
@@ -186,7 +186,7 @@ def _record(side: _Side, search: _Search, here: Profiled, reading: _Reading) -> 
         outside=outside,
         trend=jnp.where(run != 0, chord / run, search.trend),
         reach=jnp.where(reading.has_failed, tried / 4, jnp.maximum(search.reach, 2 * tried)),
-        count=search.count + 1,
+        steps=search.steps + 1,
     )
 
 
@@ -240,7 +240,7 @@ def _judge(
         (is_root, Status.FOUND),
         (never_drops & jnp.isinf(side.limit), Status.UNBOUNDED),
         (never_drops | is_edge, Status.AT_LIMIT),
-        (is_stuck | (search.count >= _MOST_STEPS), Status.NOT_CONVERGED),
+        (is_stuck | (search.steps >= _MOST_STEPS), Status.NOT_CONVERGED),
         otherwise=_SEARCHING,
     )
     end = jnp.where(is_root, root, jnp.where(never_drops, side.limit, near))

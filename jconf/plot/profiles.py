@@ -17,9 +17,7 @@ from jconf.likelihood.ends import METHODS
 from jconf.likelihood.problem import Problem, check_problem
 from jconf.likelihood.result import LikelihoodFit, records_of
 from jconf.numerics.precision import float64
-from jconf.plot.style import NOMINAL_LINE, literal, prepare_axes, series_style
-
-_MOST_COLUMNS = 3
+from jconf.plot.style import NOMINAL_LINE, literal, prepare_panels, series_style
 
 
 def likelihood(
@@ -62,7 +60,7 @@ def draw_profiles(
     labels: list[str],
     ax: Axes | None = None,
 ) -> Axes | Figure:
-    axes = [prepare_axes(ax)] if len(labels) == 1 else _panels(len(labels))
+    axes = prepare_panels(ax, len(labels), "parameter")
     records = {method: records_of(fit) for method, fit in fits.items()}
     cutoff = float(ndtri(confidence.kernel_alpha / 2)) ** 2 / 2
     for panel, label in zip(axes, labels, strict=True):
@@ -84,22 +82,10 @@ def draw_profiles(
     return figure
 
 
-def _panels(count: int) -> list[Axes]:
-    import matplotlib.pyplot as plt
-
-    columns = min(count, _MOST_COLUMNS)
-    rows = math.ceil(count / columns)
-    figure = plt.figure(figsize=(1.5 + 3.6 * columns, 0.6 + 3.2 * rows), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    for ax in axes:
-        ax.spines[["top", "right"]].set_visible(False)
-    return axes
-
-
 def _draw_panel(
     ax: Axes, problem: Problem, index: int, rows: Mapping[str, Mapping[str, Any]], cutoff: float
 ) -> None:
-    left, right = _window(list(rows.values()), *(side[index] for side in problem.box))
+    left, right = _window(list(rows.values()), *(float(side[index]) for side in problem.box))
     grid, values = profile_curve(problem, index, left, right)
     ax.plot(grid, values, color="black", linewidth=1.5)
     ax.axhline(-cutoff, label="−z²/2", **NOMINAL_LINE)

@@ -88,7 +88,7 @@ def run() -> Iterator[Row | str]:
         )
     yield (
         f"jconf fits {FITS:,} data sets in one call, on all cores, and iminuit {PEER_FITS:,} in a "
-        "loop. `profile` runs first and compiles the search for the maximum, which `terrell` shares."
+        "loop. `profile` runs first and compiles the maximizer, which `terrell` shares."
     )
     for method in ("terrell", "profile"):
         command = [sys.executable, "-c", FIRST_CALL.format(method=method)]

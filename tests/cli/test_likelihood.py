@@ -1,0 +1,75 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.likelihood.models import HOURS, Z
+
+MODEL = """
+import jax.numpy as jnp
+
+def loglik(mean, hours):
+    print("tracing")
+    return -jnp.sum(jnp.log(mean) + hours / mean)
+
+def two_means(theta, first, second):
+    return -jnp.sum((first - theta["b"]) ** 2 + (second - theta["a"]) ** 2) / 2
+"""
+
+
+@pytest.fixture(autouse=True)
+def files(cli):
+    Path("model.py").write_text(MODEL)
+    Path("data.csv").write_text("hours,unit\n" + "".join(f"{x:g},-1\n" for x in HOURS))
+
+
+def test_all_three_intervals_as_json_and_as_a_figure(cli):
+    command = "likelihood model.py:loglik data.csv --column hours --init 1.0 --format json"
+    records = cli(*command.split(), "--plot", "fit.png").records()
+    assert [record["interval"] for record in records] == ["wald", "terrell", "profile"]
+    assert records[0]["upper"] == pytest.approx(HOURS.mean() * (1 + Z / np.sqrt(12)))
+    assert records[1]["upper"] == pytest.approx(HOURS.mean() * (1 + Z / (np.sqrt(12) - 2 * Z / 3)))
+    assert all(record["ok"] is True for record in records)
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_named_parameters_with_bounds_and_columns_in_the_order_given(cli):
+    outcome = cli(
+        *[
+            "likelihood",
+            "model.py:two_means",
+            "data.csv",
+            "-c",
+            "unit",
+            "-c",
+            "hours",
+            "-m",
+            "wald",
+        ],
+        *["--init", "b=-2,a=1", "--bounds", "b=:-0.9", "--scale", "a=log"],
+    )
+    b, a = (" ".join(line.split()) for line in outcome.out.splitlines()[3:])
+    assert b == "b wald -1 -1.56579 -0.9 0.288675 lower found, upper at limit"
+    assert a.startswith("a wald 108.083 107.519") and a.endswith("ok")
+    assert "Warning: The wald interval needs care. At limit for b (upper end)" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("model.py:loglik data.csv -c hours", "--init"),
+        ("model.py:loglike data.csv -c hours --init 1", "Did you mean 'loglik'"),
+        ("model.py:loglik data.csv -c hours --init one", "not a number"),
+        ("model.py:loglik data.csv -c hours --init 1,a=2", "name each parameter once"),
+        ("model.py:loglik data.csv -c hours --init 1 --bounds 0", "LOWER:UPPER"),
+        ("model.py:loglik data.csv -c hours --init -1 --bounds -0.5:", "outside the range"),
+        ("model.py:loglik data.csv -c hours --init 1 -o data.csv", "is the input"),
+        ("model.py:loglik -c hours --init 1", "need a data file"),
+        ("model.py:loglik --init 1", "missing 1 required positional argument"),
+        ("model.py:two_means data.csv -c hours -c unit --init a=1,c=1", "'b'"),
+    ],
+)
+def test_bad_input(cli, command, message):
+    outcome = cli("likelihood", *command.split())
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
