@@ -11,7 +11,7 @@ import platform
 import jax
 from benchmarks.timing import Row
 
-SUITES = ("exact", "simulation", "likelihood", "resample")
+SUITES = ("exact", "simulation", "likelihood", "resample", "sweep")
 
 
 def duration(seconds: float | None) -> str:

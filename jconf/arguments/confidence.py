@@ -1,5 +1,6 @@
 """The confidence that a caller asks for: a level or an error rate, and a side."""
 
+import math
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
@@ -52,6 +53,22 @@ def check_confidence(level: float | None, alpha: float | None, side: str) -> Con
             f"alpha must be between {SMALLEST_ALPHA:g} and {LARGEST_ALPHA}, got {alpha:g}{hint}"
         )
     return Confidence(alpha, choose("side", side, SIDES))
+
+
+def confidence_of(
+    level: float | None, alpha: float | None, sigma: float | None, *, side: str
+) -> Confidence:
+    """`check_confidence` with a third way to say it: z itself, for one side as for two."""
+    if sigma is None:
+        return check_confidence(level, alpha, side)
+    if level is not None or alpha is not None:
+        raise ValueError("give only one of level, alpha and sigma")
+    tails = 2 if choose("side", side, SIDES) == "two-sided" else 1
+    try:
+        return check_confidence(None, tails * math.erfc(sigma / math.sqrt(2)) / 2, side)
+    except ValueError:
+        limits = "0.68 and 8" if tails == 2 else "0 and 7.9"
+        raise ValueError(f"sigma must be between {limits}, got {sigma:g}") from None
 
 
 def _alpha_of_level(level: float) -> float:

@@ -26,6 +26,8 @@ COMMANDS = {
     "simulate": "Coverage of intervals for a mean, over simulated samples.",
     "resample": "Bootstrap and split-sample intervals for any statistic.",
     "likelihood": "Wald, Terrell and profile intervals for your log-likelihood.",
+    "sweep": "Run a large study from a file, on this machine or a cluster, and resume it.",
+    "info": "The devices that jconf will use, and the versions of what it runs on.",
 }
 
 app = App(

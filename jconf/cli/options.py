@@ -1,13 +1,12 @@
 """The options that the commands share."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.confidence import Confidence, confidence_of
 from jconf.files.atomic import check_writable
 from jconf.files.results import FILE_FORMATS
 
@@ -37,16 +36,7 @@ class ConfidenceOptions:
     """two-sided, lower (a lower bound) or upper."""
 
     def checked(self) -> Confidence:
-        if self.sigma is None:
-            return check_confidence(self.level, self.alpha, self.side)
-        if self.level is not None or self.alpha is not None:
-            raise ValueError("give only one of --level, --alpha and --sigma")
-        tails = 2 if check_confidence(None, None, self.side).side == "two-sided" else 1
-        try:
-            return check_confidence(None, tails * math.erfc(self.sigma / 2**0.5) / 2, self.side)
-        except ValueError:
-            limits = "0.68 and 8" if tails == 2 else "0 and 7.9"
-            raise ValueError(f"--sigma must be between {limits}, got {self.sigma:g}") from None
+        return confidence_of(self.level, self.alpha, self.sigma, side=self.side)
 
     def keywords(self) -> dict[str, Any]:
         """`alpha` and `side`, as the checked calls take them."""

@@ -1,0 +1,77 @@
+"""Computing whichever chunks of a sweep its folder lacks."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+
+from jconf.coverage.tasks import JOBS_IN_FLIGHT, run_jobs
+from jconf.files.store import Store
+from jconf.sweep.exact import ExactSweep
+from jconf.sweep.simulated import SimulatedSweep
+
+Note = Callable[[str], None]
+
+# Workers may finish chunks faster than they are written, and those wait in this process.
+_BYTES_IN_FLIGHT = 2**29
+
+
+def fill_store(
+    store: Store, sweep: ExactSweep | SimulatedSweep, executor: Executor | None, note: Note
+) -> None:
+    if isinstance(sweep, ExactSweep):
+        _fill_exact(store, sweep, executor, note)
+    else:
+        _fill_simulated(store, sweep, executor, note)
+
+
+def _announce(note: Note, missing: int, total: int) -> None:
+    if missing == total:
+        note(f"Computing {total:,} chunk{'s' * (total != 1)}.")
+    else:
+        note(f"Resuming: {total - missing:,} of {total:,} chunks are already done.")
+
+
+def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note: Note) -> None:
+    names, shape = sweep.study.variables, store.layout["chunk_shape"]
+    blocks = list(sweep.blocks(store.layout))
+    missing = [
+        b for b in blocks if not all(store.has_chunk(name, b.place, shape) for name in names)
+    ]
+    if store.is_finished and not missing:
+        return
+    store.mark_unfinished()
+    chunk_bytes = 8 * len(names) * math.prod(shape)
+    store.require_space(chunk_bytes * len(missing))
+    _announce(note, len(missing), len(blocks))
+
+    in_flight = max(2, min(JOBS_IN_FLIGHT, _BYTES_IN_FLIGHT // chunk_bytes))
+    for block, result in run_jobs(
+        sweep.work, missing, len(missing), executor=executor, progress=True, in_flight=in_flight
+    ):
+        for name, values in zip(names, result, strict=True):
+            store.write_chunk(name, block.place, shape, values)
+    store.finish(dict.fromkeys(names, np.float64), sweep.axes, sweep.study.attrs(), shape)
+
+
+def _fill_simulated(
+    store: Store, sweep: SimulatedSweep, executor: Executor | None, note: Note
+) -> None:
+    plan, whole = sweep.plan, (0, 0, 0)
+    shape = [len(axis) for axis in plan.axes.values()]
+    if store.is_finished and all(store.has_chunk(name, whole, shape) for name in sweep.names):
+        return
+    store.mark_unfinished()
+    numbers = range(sweep.part_count(store.layout))
+    missing = [number for number in numbers if store.read_part(number) is None]
+    _announce(note, len(missing), len(numbers))
+
+    parts = sweep.parts(store.layout, missing)
+    for part, result in run_jobs(sweep.work, parts, len(missing), executor=executor, progress=True):
+        store.write_part(part.number, result)
+    variables = sweep.variables(store.layout, map(store.read_part, numbers))
+    for name, values in variables.items():
+        store.write_chunk(name, whole, shape, values)
+    types = {name: values.dtype for name, values in variables.items()}
+    store.finish(types, plan.axes, plan.attrs, shape)

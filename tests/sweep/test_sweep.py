@@ -1,0 +1,254 @@
+"""`jconf sweep`: the same result as the plain call, however it is interrupted."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import filelock
+import numpy as np
+import pytest
+import xarray as xr
+
+import jconf
+import jconf.coverage.schedule
+import jconf.sweep.exact
+
+EXACT = """
+methods = ["wilson", "wald+kt"]
+n = ["30:1:-1", 500]
+p = "0:1:0.1"
+width = true
+sigma = 3
+"""
+SIMULATED = """
+methods = ["wald", "anne"]
+distributions = ["chi2(1)"]
+n = [10, 20]
+reps = 5000
+seed = 7
+side = "upper"
+"""
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(jconf.sweep.exact, "_CHUNK_CELLS", 100)
+    monkeypatch.setattr(jconf.coverage.schedule, "_JOB_SECONDS", 1e-4)
+
+
+@pytest.fixture
+def sweep(cli):
+    def call(study, folder="out"):
+        Path("study.toml").write_text(study)
+        return cli("sweep", "study.toml", "--output", folder)
+
+    return call
+
+
+def opened(folder="out"):
+    return xr.open_dataset(folder, engine="zarr")
+
+
+def assert_unfinished(folder="out"):
+    assert Path(folder, "UNFINISHED").exists()
+    with pytest.raises(FileNotFoundError):
+        opened(folder)
+
+
+def contents(folder):
+    files = (path for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def test_an_exact_sweep_equals_the_plain_call(sweep, small_chunks):
+    outcome = sweep(EXACT)
+    assert (outcome.status, outcome.out) == (0, "")
+    assert "Computing 8 chunks" in outcome.err
+    found = opened()
+    assert not found.coverage.variable._in_memory
+    expected = jconf.exact_coverage(
+        ["wilson", "wald+kt"],
+        [*range(30, 0, -1), 500],
+        np.arange(11) / 10,
+        alpha=found.alpha,
+        width=True,
+    )
+    xr.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
+    assert found.attrs == {**expected.attrs, "format_version": 1}
+    assert found.alpha == pytest.approx(0.0026998, rel=1e-5)
+
+
+def test_a_simulated_sweep_equals_the_plain_call(sweep, small_chunks):
+    assert sweep(SIMULATED).status == 0
+    expected = jconf.simulate_coverage(
+        ["wald", "anne"], "chi2(1)", [10, 20], reps=5000, seed=7, side="upper"
+    )
+    xr.testing.assert_identical(opened(), expected.assign_attrs(format_version=1))
+
+
+def test_a_study_may_name_functions_and_data_beside_it(cli):
+    Path("sub").mkdir()
+    Path("sub/data.csv").write_text("id;Hours\n1;0,5\n2;1,5\n3;7,25\n")
+    Path("sub/mine.py").write_text(
+        "import jax\n"
+        "def draw(key, shape): return jax.random.uniform(key, shape)\n"
+        "def extremes(sample, alpha): return sample.min(), sample.max()\n"
+    )
+    Path("sub/study.toml").write_text(
+        'n = 3\nreps = 4000\n[methods]\nrange = "mine.py:extremes"\n[distributions]\n'
+        'data = { file = "data.csv", column = "hours" }\nflat = { sampler = "mine.py:draw", mean = 0.5 }',
+        encoding="utf-8-sig",
+    )
+    assert cli("sweep", "sub/study.toml", "-o", "out").status == 0
+    found = opened().sel(interval="range", n=3)
+    assert found.distribution.values.tolist() == ["data", "flat"]
+    assert (abs(found.coverage - [1 - 8 / 27 - 1 / 27, 1 - 2 / 8]) < 4 * found.se).all()
+
+    Path("sub/data.csv").write_text("Hours\n1\n2\n")
+    assert "it differs in distributions" in cli("sweep", "sub/study.toml", "-o", "out").err
+    Path("sub/mine.py").write_text(Path("sub/mine.py").read_text().replace("min()", "mean()"))
+    assert "it differs in methods" in cli("sweep", "sub/study.toml", "-o", "out").err
+
+
+@pytest.mark.parametrize("study", [EXACT, SIMULATED], ids=["exact", "simulated"])
+def test_resumes_after_a_full_disk_at_any_write(sweep, small_chunks, monkeypatch, study):
+    writes, room = [], [10**6]
+    write_bytes = Path.write_bytes
+
+    def write_until_full(path, content):
+        writes.append(path)
+        if len(writes) > room[0]:
+            write_bytes(path, bytes(content)[:5])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write_bytes(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", write_until_full)
+    assert sweep(study, "unbroken").status == 0
+    total = len(writes)
+    for allowed in (0, 1, 3, total // 3, total - 8, total - 2):
+        writes.clear()
+        room[0], folder = allowed, f"out{allowed}"
+        outcome = sweep(study, folder)
+        assert (outcome.status, "No space left" in outcome.err) == (1, True)
+        with pytest.raises(FileNotFoundError):
+            opened(folder)
+        room[0] = 10**6
+        assert sweep(study, folder).status == 0
+        assert contents(folder) == contents("unbroken")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
+def test_resumes_after_a_signal(cli, stop):
+    Path("slow.py").write_text(
+        "import os, time\n"
+        "def slow(x, n, alpha):\n"
+        "    if os.path.exists('hold'):\n"
+        "        open('held', 'w').close()\n"
+        "        time.sleep(100)\n"
+        "    return x / n - 0.1, x / n + 0.1\n"
+    )
+    Path("study.toml").write_text('methods = ["wald", "slow.py:slow"]\nn = "1:20"\np = 0.3')
+    Path("hold").touch()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "jconf", "sweep", "study.toml", "-o", "out"],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A test run in the background would otherwise pass on that Ctrl-C is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    try:
+        while not Path("held").exists():
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.05)
+        assert "in use by another sweep" in cli("sweep", "study.toml", "-o", "out").err
+        process.send_signal(stop)
+        _, said = process.communicate(timeout=60)
+    finally:
+        process.kill()
+    if stop == signal.SIGINT:
+        assert process.returncode == 130
+        assert "run the same command again" in said
+        assert "Traceback" not in said
+    assert_unfinished()
+
+    Path("hold").unlink()
+    assert "1 of 2 chunks are already done" in cli("sweep", "study.toml", "-o", "out").err
+    assert cli("sweep", "study.toml", "-o", "unbroken").status == 0
+    assert contents("out") == contents("unbroken")
+
+
+def test_a_finished_sweep_is_left_alone_unless_it_has_lost_a_chunk(sweep, small_chunks):
+    sweep(EXACT)
+    before = contents("out")
+    respelt = "# the same\n" + "\n".join(reversed(EXACT.splitlines())).replace("500", "5e2")
+    assert "chunks" not in sweep(respelt).err
+    Path("out/coverage/1.2.0").write_bytes(b"short")
+    assert "7 of 8 chunks" in sweep(EXACT).err
+    assert contents("out") == before
+
+
+def test_refuses_a_folder_that_is_not_this_studys(sweep):
+    sweep(EXACT)
+    before = contents("out")
+    Path("notes").mkdir()
+    Path("notes/mine.txt").touch()
+    for outcome, message in [
+        (sweep(EXACT.replace("500", "501")), "different study (it differs in n)"),
+        (sweep(SIMULATED), "different study"),
+        (sweep(EXACT, "notes"), "holds other files"),
+        (sweep(EXACT, "notes/mine.txt"), "cannot use"),
+    ]:
+        assert (outcome.status, message in outcome.err) == (2, True), outcome.err
+    with filelock.FileLock("out/.lock"):
+        assert "in use" in sweep(EXACT).err
+    assert contents("out") == before
+    assert os.listdir("notes") == ["mine.txt"]
+
+    manifest = json.loads(Path("out/sweep.json").read_text())
+    Path("out/sweep.json").write_text(json.dumps(manifest | {"format_version": 99}))
+    assert "upgrade jconf" in sweep(EXACT).err
+    Path("out/sweep.json").write_text("{")
+    assert "damaged" in sweep(EXACT).err
+
+
+def test_refuses_a_result_larger_than_the_disk(sweep):
+    outcome = sweep('methods = "wald"\nn = "1:1e6"\np = "0:1:1e-6"')
+    assert (outcome.status, "GB free" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("kind", ["exact", "simulated"])
+def test_a_folder_of_format_version_1_opens_and_resumes(cli, kind):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "sweep_format_1" / kind, "stored")
+    assert cli("sweep", "stored/study.toml", "-o", "stored/unfinished").status == 0
+    xr.testing.assert_allclose(opened("stored/unfinished"), opened("stored/finished"), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        (EXACT + "levle = 0.9", "unknown key 'levle'. Did you mean 'level'?"),
+        (EXACT + "Side = 'upper'", "unknown key 'Side'. Did you mean 'side'?"),
+        (SIMULATED.replace("distributions", "distribution"), "Did you mean 'distributions'?"),
+        (EXACT + "reps = 10", "'reps' has no place in a study of kind 'exact'"),
+        (EXACT + "level = 0.9", "only one of"),
+        (EXACT.replace("true", '"false"'), "width must be true or false"),
+        (EXACT.replace('p = "0:1:0.1"', ""), "'p' is missing"),
+        (EXACT.replace('"0:1:0.1"', "0:1:0.1"), "not valid TOML"),
+        (EXACT.replace("500", "true"), "n must be a number"),
+        (EXACT.replace('"wilson"', "3"), "must be a name"),
+        (EXACT.replace("wilson", "os:getcwd"), "unknown method"),
+        (EXACT.replace("wilson", "absent.py:f"), "cannot read the Python file"),
+        (SIMULATED.replace("chi2(1)", "open('made', 'w')"), "open("),
+        (SIMULATED.replace('"chi2(1)"', "{ file = 'a.csv', colum = 'a' }"), "mean 'column'"),
+    ],
+)
+def test_a_faulty_study_file_is_refused_before_anything_is_made(sweep, study, message):
+    outcome = sweep(study)
+    assert (outcome.status, message in outcome.err) == (2, True), outcome.err
+    assert os.listdir() == ["study.toml"]
