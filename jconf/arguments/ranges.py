@@ -30,7 +30,7 @@ def parse_span(name: str, text: str) -> tuple[float, float]:
 def _decimal(name: str, field: str, text: str) -> Decimal:
     try:
         number = Decimal(field)
-        if number.is_finite() and abs(number.adjusted()) < 400:
+        if number.is_finite() and abs(number.adjusted()) < 308:
             return number
     except InvalidOperation:
         pass
@@ -53,4 +53,7 @@ def _expand(
             f"{name}: the range {part!r} has {count:,} values and the limit is "
             f"{LONGEST_RANGE:,}; use a larger step"
         )
-    return [float(start + index * step) for index in range(count)]
+    # A quotient of Python's integers is the nearest float, however large they are.
+    (first, scale), (stride, stride_scale) = start.as_integer_ratio(), step.as_integer_ratio()
+    first, stride, scale = first * stride_scale, stride * scale, scale * stride_scale
+    return [(first + index * stride) / scale for index in range(count)]

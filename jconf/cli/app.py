@@ -36,7 +36,9 @@ app = App(
     version=__version__,
     default_parameter=Parameter(negative=()),
     result_action="return_none",
+    suppress_keyboard_interrupt=False,
 )
+app.meta.suppress_keyboard_interrupt = False
 for position, (name, summary) in enumerate(COMMANDS.items()):
     app.command(f"jconf.cli.{name}:{name}", name=name, help=summary, sort_key=position)
 

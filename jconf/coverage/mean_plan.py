@@ -63,7 +63,7 @@ class MeanPlan:
             # However large n is, a job of streamed samples takes as long as its fewest lanes.
             is_streamed = self._kinds == [Method] and distribution.table is not None
             rows.append(np.minimum(seconds, 0.25 / _FEWEST_LANES) if is_streamed else seconds)
-        return Schedule(self.reps, rows)
+        return Schedule(self.reps, reps_per_job(rows))
 
     @property
     def axes(self) -> dict[str, Any]:

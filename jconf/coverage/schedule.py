@@ -1,6 +1,6 @@
 """Dividing a simulation into jobs, and adding up what they return."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
@@ -27,21 +27,21 @@ def check_reps(reps: Any) -> int:
 
 
 def reps_per_job(seconds: Any) -> Any:
-    """A power of two, so that only a cell's last job ends in a part of a block."""
+    """From a guess at the time of one replication on one CPU core.
+
+    It is a power of two, so that only a cell's last job ends in a part of a block.
+    """
     speed = 1 if on_cpu() else _ACCELERATOR_SPEED * len(active_devices())
     doublings = np.round(np.log2(_JOB_SECONDS * speed / np.asarray(seconds)))
     return 2 ** np.clip(doublings, 1, 40).astype(np.int64)
 
 
 class Schedule:
-    """The jobs of a grid of cells, as a sequence that is never held in memory.
+    """The jobs of a grid of cells, as a sequence that is never held in memory."""
 
-    `seconds` is a guess, for each cell, at the time of one replication on one CPU core.
-    """
-
-    def __init__(self, reps: int, seconds: Any) -> None:
+    def __init__(self, reps: int, reps_per_job: Any) -> None:
         self.reps = reps
-        self.reps_per_job = reps_per_job(seconds)
+        self.reps_per_job = np.asarray(reps_per_job)
         self.shape = self.reps_per_job.shape
         self._firsts = np.concatenate([[0], np.cumsum(-(-reps // self.reps_per_job))])
 
@@ -68,14 +68,18 @@ def sum_jobs(
     executor: Executor | None,
     progress: Progress,
 ) -> Floats:
-    """Run every job and add its totals to its cell's. The cells' axes come last."""
+    """Run every job and add up their totals."""
+    finished = run_jobs(work, schedule, len(schedule), executor=executor, progress=progress)
+    return add_up(schedule, finished)
+
+
+def add_up(schedule: Schedule, finished: Iterable[tuple[Job, Floats]]) -> Floats:
+    """Add each job's totals to its cell's. The cells' axes come last."""
     totals: Any = None
     # Adding in the order of the jobs, not of their arrival, gives the same last digits each time.
     waiting: dict[int, tuple[Job, Floats]] = {}
     added = 0
-    for job, result in run_jobs(
-        work, schedule, len(schedule), executor=executor, progress=progress
-    ):
+    for job, result in finished:
         waiting[job.number] = job, result
         while added in waiting:
             job, result = waiting.pop(added)

@@ -53,7 +53,14 @@ def open_store(
         store = Store(folder, _read_manifest(folder, study)["layout"])
         for leftover in folder.glob(f"**/.*{PARTIAL_SUFFIX}"):
             leftover.unlink()
-        yield store
+        try:
+            yield store
+        except ValueError:
+            # A study that was refused before its first chunk must not keep the folder.
+            if not any(path.is_dir() for path in folder.iterdir()):
+                for name in (_UNFINISHED, _MANIFEST):
+                    (folder / name).unlink(missing_ok=True)
+            raise
     finally:
         lock.release()
 

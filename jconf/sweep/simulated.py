@@ -41,7 +41,7 @@ class SimulatedSweep:
         }
 
     def _schedule(self, layout: dict[str, Any]) -> Schedule:
-        return Schedule.with_job_sizes(self.plan.reps, np.array(layout["reps_per_job"]))
+        return Schedule(self.plan.reps, layout["reps_per_job"])
 
     def part_count(self, layout: dict[str, Any]) -> int:
         return -(-len(self._schedule(layout)) // layout["jobs_per_part"])

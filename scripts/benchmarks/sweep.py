@@ -89,7 +89,8 @@ def run() -> Iterator[Row | str]:
         _overhead("an exact sweep with widths", "exact_coverage", EXACT, 1e-11),
     ):
         yield row
-        yield f"The overhead of {row.case}, start-up included, is {row.seconds / row.peer_seconds - 1:.0%}."
+        overhead = row.seconds / row.peer_seconds - 1
+        yield f"The overhead of {row.case}, start-up included, is {overhead:.0%}."
 
     (one, on_one), (two, on_two) = _on_workers(1), _on_workers(2)
     agreement = agree(np.abs(on_one - on_two).max(), 0)
@@ -100,6 +101,6 @@ def run() -> Iterator[Row | str]:
         expected = jconf.exact_coverage("wilson", sample.n, sample.p).coverage
         agree(abs(sample - expected).max().item(), 1e-11)
         yield (
-            f"A sweep of {found.coverage.size:.0e} cells ({found.nbytes / 1e9:.1f} GB on disk) takes "
-            f"{huge.seconds:.0f} s and at most {huge.peak_bytes / 1e9:.2f} GB of memory."
+            f"A sweep of {found.coverage.size:.0e} cells ({found.nbytes / 1e9:.1f} GB on disk) "
+            f"takes {huge.seconds:.0f} s and at most {huge.peak_bytes / 1e9:.2f} GB of memory."
         )

@@ -56,7 +56,7 @@ def test_a_large_grid_is_summarized(cli):
         "wilson", range(1, 201), np.arange(101) / 100, sample_size="poisson"
     )
     _, mean, minimum, *_ = outcome.out.splitlines()[-1].split()
-    expected = study.coverage.mean(), study.coverage.min()
+    expected = study.coverage.values.mean(), study.coverage.values.min()
     assert (float(mean), float(minimum)) == pytest.approx(expected, abs=1e-6)
     assert "20,200 rows" in outcome.err
 

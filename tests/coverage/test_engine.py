@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jconf.coverage.engine import TOTALS, coverage_variables, tally
-from jconf.coverage.schedule import Schedule, sum_jobs
+from jconf.coverage.schedule import Schedule, reps_per_job, sum_jobs
 from jconf.numerics.precision import float64
 from jconf.sampling.bits import replication_bits, stream_key
 
@@ -68,7 +68,7 @@ def test_widths_when_intervals_are_open_or_all_fail():
 
 
 def test_jobs_tile_every_cell_and_are_added_in_order():
-    schedule = Schedule(1001, [[1e-3, 1e-9], [10.0, 3e-3]])
+    schedule = Schedule(1001, reps_per_job([[1e-3, 1e-9], [10.0, 3e-3]]))
     for cell, jobs in itertools.groupby(schedule, lambda job: job.cell):
         assert [r for job in jobs for r in job.replications] == list(range(1001)), cell
 

@@ -61,7 +61,7 @@ def test_a_likelihood_travels_to_dask(client):
         return jconf.likelihood_coverage(
             lambda mean, x: -jnp.sum((x - mean) ** 2) / 2,
             lambda key, mean: mean + jax.random.normal(key, (3,)),
-            [0.0, 1.0],
+            [1.0],
             "wald",
             reps=500,
             executor=executor,

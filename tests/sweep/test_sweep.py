@@ -34,6 +34,13 @@ reps = 5000
 seed = 7
 side = "upper"
 """
+# A test run in the background would otherwise pass on that Ctrl-C is ignored.
+HEEDING_CTRL_C = """
+import signal
+from jconf.cli.app import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
 
 
 @pytest.fixture
@@ -102,7 +109,8 @@ def test_a_study_may_name_functions_and_data_beside_it(cli):
     )
     Path("sub/study.toml").write_text(
         'n = 3\nreps = 4000\n[methods]\nrange = "mine.py:extremes"\n[distributions]\n'
-        'data = { file = "data.csv", column = "hours" }\nflat = { sampler = "mine.py:draw", mean = 0.5 }',
+        'data = { file = "data.csv", column = "hours" }\n'
+        'flat = { sampler = "mine.py:draw", mean = 0.5 }',
         encoding="utf-8-sig",
     )
     assert cli("sweep", "sub/study.toml", "-o", "out").status == 0
@@ -156,11 +164,9 @@ def test_resumes_after_a_signal(cli, stop):
     Path("study.toml").write_text('methods = ["wald", "slow.py:slow"]\nn = "1:20"\np = 0.3')
     Path("hold").touch()
     process = subprocess.Popen(
-        [sys.executable, "-m", "jconf", "sweep", "study.toml", "-o", "out"],
+        [sys.executable, "-c", HEEDING_CTRL_C, "sweep", "study.toml", "-o", "out"],
         stderr=subprocess.PIPE,
         text=True,
-        # A test run in the background would otherwise pass on that Ctrl-C is ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     try:
         while not Path("held").exists():
@@ -217,9 +223,12 @@ def test_refuses_a_folder_that_is_not_this_studys(sweep):
     assert "damaged" in sweep(EXACT).err
 
 
-def test_refuses_a_result_larger_than_the_disk(sweep):
-    outcome = sweep('methods = "wald"\nn = "1:1e6"\np = "0:1:1e-6"')
+def test_a_result_larger_than_the_disk_is_refused_and_leaves_the_folder_free(sweep, monkeypatch):
+    usage = shutil.disk_usage(".")._replace(free=10**6)
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage)
+    outcome = sweep('methods = "wald"\nn = "1:1000"\np = "0:1:0.001"')
     assert (outcome.status, "GB free" in outcome.err) == (2, True)
+    assert sweep(EXACT).status == 0
 
 
 @pytest.mark.parametrize("kind", ["exact", "simulated"])
@@ -244,7 +253,7 @@ def test_a_folder_of_format_version_1_opens_and_resumes(cli, kind):
         (EXACT.replace('"wilson"', "3"), "must be a name"),
         (EXACT.replace("wilson", "os:getcwd"), "unknown method"),
         (EXACT.replace("wilson", "absent.py:f"), "cannot read the Python file"),
-        (SIMULATED.replace("chi2(1)", "open('made', 'w')"), "open("),
+        (SIMULATED.replace("chi2(1)", "open('made', 'w')"), "unknown distribution"),
         (SIMULATED.replace('"chi2(1)"', "{ file = 'a.csv', colum = 'a' }"), "mean 'column'"),
     ],
 )
