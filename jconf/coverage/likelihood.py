@@ -18,7 +18,7 @@ from jconf.arguments.numbers import Floats, check_seed, grid_axis, real_array
 from jconf.coverage.engine import TOTALS, block_size, coverage_variables, tally
 from jconf.coverage.labels import labelled, study_attrs
 from jconf.coverage.progress import Progress
-from jconf.coverage.schedule import Job, Schedule, check_reps, sum_jobs
+from jconf.coverage.schedule import Job, Schedule, check_reps, reps_per_job, sum_jobs
 from jconf.likelihood.batches import bytes_per_fit
 from jconf.likelihood.ends import METHODS, check_method, find_ends
 from jconf.likelihood.model import Model, check_model, check_own_scales, wide_type
@@ -103,7 +103,9 @@ def likelihood_coverage(
     trial = FitTrial(model, simulator, tuple(chosen.values()), scales)
     work = _Work(trial, truths, starts, box, confidence, reps, seed)
     seconds = np.full(len(truths), _SECONDS_PER_BYTE * bytes_per_fit(model) * layout.size)
-    totals = sum_jobs(work, Schedule(reps, seconds), executor=executor, progress=progress)
+    totals = sum_jobs(
+        work, Schedule(reps, reps_per_job(seconds)), executor=executor, progress=progress
+    )
     attrs = study_attrs(confidence, reps=reps, seed=seed)
     dataset = _label(totals.swapaxes(-1, -2), list(chosen), layout, truths, confidence, attrs)
     _report_failures(dataset, reps)

@@ -61,13 +61,7 @@ def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) ->
         raise ValueError(f"loglik must be a function loglik(theta, *data), got {loglik!r:.80}")
     arguments = ["theta", *(f"data[{place}]" for place in range(len(data_shapes)))]
     usage = f"loglik({', '.join(arguments)})"
-    try:
-        fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
-    except (KeyError, NameError) as error:
-        raise ValueError(
-            f"loglik raised {error!r}; check its names against the parameters: "
-            f"{', '.join(layout.labels)}"
-        ) from error
+    fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
     _check_result(result)
     traced = Traced(loglik, fingerprint)
     leaves, structure = jax.tree.flatten(data_shapes)

@@ -84,7 +84,6 @@ class Problem:
         chunk = batches.chunk_length(self.model, length)
         estimate, se, value = np.empty((length, size)), np.empty((length, size)), np.empty(length)
         ends, status = np.empty((length, 2, size)), np.empty((length, 2, size), np.int8)
-
         results: list[Any] = [estimate, se, value, ends, status]
         postponed = np.zeros(length, bool)
 
@@ -132,9 +131,8 @@ class Problem:
         raise ValueError(f"loglik is not finite {where}: it is {value}; {remedy}")
 
     def _refuse_negative(self, data: Any, peak: Peak) -> None:
-        if np.all(np.asarray(peak.status) >= Status.NOT_CONVERGED) and (
-            hint := self._minimum(data)
-        ):
+        has_no_maximum = np.all(np.asarray(peak.status) >= Status.NOT_CONVERGED)
+        if has_no_maximum and (hint := self._minimum(data)):
             raise ValueError(hint)
 
     def _minimum(self, data: Any) -> str | None:
@@ -167,9 +165,8 @@ class Problem:
             return [
                 f"Rounding hides changes in a value of {peak.value:.3g}; drop the constant terms."
             ]
-        if (peak.on_limit.any() or peak.status == Status.SINGULAR) and (
-            hint := self._minimum(self.data)
-        ):
+        is_irregular = peak.on_limit.any() or peak.status == Status.SINGULAR
+        if is_irregular and (hint := self._minimum(self.data)):
             return [f"Also, {hint}."]
         return []
 

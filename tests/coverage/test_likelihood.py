@@ -80,10 +80,11 @@ def test_the_simulation_lowers_for_cuda(monkeypatch):
     def export_instead(*arguments):
         exported = jax.export.export(count_spans, platforms=["cuda"])(*arguments)
         texts.append(exported.mlir_module())
-        return np.ones((1, len(engine.TOTALS), 3, 1))
+        all_failed = [name in ("reps", "failed") for name in engine.TOTALS]
+        return np.ones((1, 1, 3, 1)) * np.array(all_failed)[:, None, None]
 
     monkeypatch.setattr(engine, "count_spans", export_instead)
-    with pytest.warns(LikelihoodWarning, match="negative log-likelihood"):  # the ones: all failed
+    with pytest.warns(LikelihoodWarning, match="negative log-likelihood"):
         jconf.likelihood_coverage(log_odds, draw_count, theta=0, reps=1)
     assert "stablehlo.while" in texts[0]
     assert "callback" not in texts[0]
