@@ -78,7 +78,10 @@ class Method:
 
 @functools.partial(jax.jit, static_argnums=0)
 def kernel_bounds(kernel: Kernel, setting: Setting, x: Array, n: Array) -> Bounds:
-    return across_devices(lambda counts, setting: kernel.bounds(*counts, setting), (x, n), setting)
+    def bounds(counts: tuple[Array, Array], setting: Setting) -> Bounds:
+        return kernel.bounds(counts[0], counts[1], setting)
+
+    return across_devices(bounds, (x, n), setting)
 
 
 def resolve(method: Any, confidence: Confidence, label: str | None = None) -> Method:

@@ -212,6 +212,8 @@ class _Reader:
             draw, source = self._function(entry["sampler"])
             return entry["sampler"], Sampler(draw, entry["mean"]), f"{source}, {entry['mean']:.17g}"
         _check_keys(entry, _DATA_KEYS, "file")
-        options = {key: [v] if key == "column" else v for key, v in entry.items() if key != "file"}
+        options: dict[str, Any] = {
+            key: [v] if key == "column" else v for key, v in entry.items() if key != "file"
+        }
         label, values = load_column(self.folder / entry["file"], DataOptions(**options))
         return label, values, _digest(values.astype("<f8").data)

@@ -12,7 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jconf.plot.panels import study_title, with_all_dimensions
-from jconf.plot.style import DASHES, MARKERS, NOMINAL_LINE, literal, prepare_panels, series_style
+from jconf.plot.style import (
+    DASHES,
+    MARKERS,
+    NOMINAL_LINE,
+    caption,
+    literal,
+    prepare_panels,
+    series_style,
+)
 
 Studies = xr.Dataset | Sequence[xr.Dataset]
 
@@ -119,18 +127,7 @@ def _draw(
         if first[x].min() > 0 and _is_geometric(first[x].values):
             panel.set_xscale("log")
         panel.set_title(_describe(shown[0]) if len(shown) == 1 else "")
-
-    if len(panels) > 1:
-        figure = panels[0].get_figure(root=True)
-        assert figure is not None
-        figure.suptitle(study_title(first, subject))
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", frameon=False)
-        return figure
-    (ax_used,) = panels
-    ax_used.set_title(", ".join(filter(None, [study_title(first, subject), ax_used.get_title()])))
-    outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-    ax_used.legend(**({} if ax else outside))
-    return ax_used
+    return caption(panels, study_title(first, subject), is_own=ax is None)
 
 
 def _choose_x(study: xr.Dataset, x: str | None) -> str:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jconf.plot.panels import study_title, with_all_dimensions
-from jconf.plot.style import MARKERS, NOMINAL_LINE, literal, prepare_panels, series_style
+from jconf.plot.style import MARKERS, NOMINAL_LINE, caption, literal, prepare_panels, series_style
 
 _MEASURES = {"mean": "mean coverage", "min": "lowest coverage"}
 
@@ -32,18 +32,10 @@ def tradeoff(
             style["linestyle"] = style["linestyle"] if summary.sizes["n"] > 1 else ""
             panel.plot(cells.mean_width, cells[f"{measure}_coverage"], label=literal(name), **style)
         panel.axhline(summary.level, label="nominal", **NOMINAL_LINE)
+        panel.locator_params(axis="x", nbins=5)
         panel.set(xlabel="mean width (narrower is better)", ylabel=_MEASURES[measure])
 
     title = study_title(summary, "Width and coverage")
     if summary.sizes["n"] == 1:
         title += f", n = {summary.n.item()}"
-    if len(panels) == 1:
-        panels[0].set_title(title)
-        panels[0].legend()
-        return panels[0]
-    figure = panels[0].get_figure(root=True)
-    assert figure is not None
-    figure.set_size_inches(10.5, 4.5)
-    figure.suptitle(title)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", frameon=False)
-    return figure
+    return caption(panels, title, is_own=ax is None)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 # Okabe and Ito's palette without its yellow, which is too faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -42,6 +43,24 @@ def prepare_panels(ax: Axes | None, count: int, selection: str) -> list[Axes]:
     rows = -(-count // columns)
     figure = plt.figure(figsize=(1.8 + 3.6 * columns, 0.5 + 3.2 * rows), layout="constrained")
     return [_styled(figure.add_subplot(rows, columns, index + 1)) for index in range(count)]
+
+
+def caption(panels: list[Axes], title: str, *, is_own: bool) -> Axes | Figure:
+    """Add the title and one legend, which goes beside the data if the figure is our own."""
+    figure = panels[0].get_figure(root=True)
+    assert figure is not None
+    if len(panels) > 1:
+        figure.suptitle(title)
+        handles, labels = panels[0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside right center", frameon=False)
+        return figure
+    (ax,) = panels
+    ax.set_title(", ".join(filter(None, [title, ax.get_title()])))
+    if is_own:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    else:
+        ax.legend()
+    return ax
 
 
 def _styled(ax: Axes) -> Axes:

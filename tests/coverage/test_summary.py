@@ -94,6 +94,12 @@ def test_known_figures_for_30_trials():
     assert summary.min_at.values.tolist() == [binomial_interval(1, 30).lower, 0]
 
 
+@pytest.mark.parametrize("alpha", [0.3, 0.05, 5.7e-7])
+def test_exact_methods_have_no_dip_however_narrow(alpha):
+    summary = coverage_summary(["blaker", "exact"], [*range(1, 32), 100, 999], alpha=alpha)
+    assert summary.min_coverage.min() >= 1 - alpha * (1 + 1e-9) - 1e-15
+
+
 def test_a_large_sample():
     n, p_range = 20_000, (0.2, 0.9)
     whole, part = (coverage_summary("wilson", n, ends).squeeze() for ends in ((0, 1), p_range))

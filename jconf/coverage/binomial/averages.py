@@ -80,7 +80,8 @@ def _area(pieces: Pieces, weight: Weight, alpha: float) -> float:
     log_density = special.xlogy(weight.a - 1, p) + special.xlog1py(weight.b - 1, -p)
     shares = _GAUSS_WEIGHTS * np.exp(log_density - log_density.max(axis=0))
     means = np.average(value_at(error, piece, t), axis=0, weights=shares)
-    return np.abs(means) @ beta_mass(*weight, pieces.p_at(piece, low), pieces.p_at(piece, high))
+    masses = beta_mass(*weight, pieces.p_at(piece, low), pieces.p_at(piece, high))
+    return float(np.abs(means) @ masses)
 
 
 def _with_marks(

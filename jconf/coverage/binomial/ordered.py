@@ -34,7 +34,7 @@ class _Pages(NamedTuple):
 
     starts: Floats
     """The n just before each page."""
-    index: Integers
+    page: Integers
     """The page of each n."""
     row: Integers
     """Its row in that page."""
@@ -103,8 +103,10 @@ class _Side:
 
     def fill(self, n: Floats, p: Floats, out: Floats) -> None:
         """Walk the grid, then compute by other means the cells that the walk cannot vouch for."""
-        page = self.pages.index
-        disordered = ((self.least_disordered <= p) & (p <= self.greatest_disordered)).any(axis=0)
+        page = self.pages.page
+        disordered: Any = ((self.least_disordered <= p) & (p <= self.greatest_disordered)).any(
+            axis=0
+        )
         doubtful = self._walk(p, disordered, out)
         if len(doubtful):
             rows, columns = np.nonzero(np.isnan(out[doubtful]) & ~disordered[page[doubtful]])
@@ -124,7 +126,7 @@ class _Side:
         rounds = -(-count // (self.lane_count // len(p)))
         chains = -(-count // rounds)
         layout = padded(np.arange(count), chains * rounds).reshape(chains, rounds)
-        chain, round_of = np.divmod(self.pages.index, rounds)
+        chain, round_of = np.divmod(self.pages.page, rounds)
         by_round = np.split(np.argsort(round_of, kind="stable"), np.bincount(round_of).cumsum())
 
         starts, skipped = self.pages.starts[layout], disordered[layout]

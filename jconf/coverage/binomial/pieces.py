@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,7 +19,7 @@ Integers = NDArray[np.int64]
 # Over a quarter of a standard deviation, nine nodes fix a binomial tail to 1e-13.
 NODES = chebyshev.chebpts2(9)
 _PIECES_PER_DEVIATION = 4
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
+_TO_COEFFICIENTS: Any = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 
 _PIECES_AT_ONCE = 2**15
 _TERMS_AT_ONCE = 2**16
@@ -123,7 +123,7 @@ def zeros_between(coefficients: Floats, piece: Integers, low: Floats, high: Floa
 
 def turning_points(coefficients: Floats) -> tuple[Integers, Floats]:
     """The piece and the t of every local extreme inside a piece."""
-    slope = chebyshev.chebder(coefficients)
+    slope: Any = chebyshev.chebder(coefficients)
     at_nodes = chebyshev.chebval(NODES, slope).T
     rises = at_nodes > 0
     is_real = np.abs(at_nodes).max(axis=0) > 1e-12 * np.abs(coefficients[0])  # and not rounding

@@ -102,7 +102,7 @@ class Requirement:
         # Only the expected width of a smooth method has no features as narrow as a deviation.
         is_broad = is_ordered(self.method) and not as_chance
         deviations = 0 if is_broad else 2 * np.sqrt(n) * (angles[1] - angles[0])
-        grid = np.sin(np.linspace(*angles, 17 + 2 * int(deviations))) ** 2
+        grid = np.sin(np.linspace(angles[0], angles[1], 17 + 2 * int(deviations))) ** 2
         return np.clip(grid, *self.p_range)
 
     def _worst(self, n: Floats, as_chance: bool, limit: float | None = None) -> Floats:

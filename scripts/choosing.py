@@ -1,0 +1,99 @@
+"""The tables of docs/choosing.md: `scripts/python scripts/choosing.py`."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jconf
+
+FIVE_SIGMA = math.erfc(5 / math.sqrt(2))
+PROPORTIONS = ["wilson", "agresti_coull", "jeffreys", "mid_p", "likelihood_ratio"]
+PROPORTIONS += ["blaker", "clopper_pearson", "wald"]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print("| " + " | ".join(header) + " |\n|---|" + "--:|" * (len(header) - 1))
+    for name, *cells in rows:
+        print(f"| `{name}` | " + " | ".join(cells) + " |")
+    print()
+
+
+def proportions() -> None:
+    summary = jconf.coverage_summary(PROPORTIONS, 30).squeeze()
+    strict = jconf.coverage_summary(PROPORTIONS, 150, alpha=FIVE_SIGMA).squeeze()
+    columns = (
+        summary.mean_coverage,
+        summary.min_coverage,
+        summary.mean_abs_error,
+        summary.mean_width,
+    )
+    excess = ((1 - strict.mean_coverage) / FIVE_SIGMA).values
+    table(
+        ["", "mean coverage", "lowest", "mean error", "mean width", "misses at 5σ"],
+        (
+            [name, *(f"{column[i]:.4f}" for column in columns), f"{excess[i]:,.2f}×"]
+            for i, name in enumerate(PROPORTIONS)
+        ),
+    )
+    for name in ("wilson", "agresti_coull"):
+        level = jconf.calibrate_level(name, 30).level
+        width = jconf.coverage_summary(name, 30, level=level).mean_width.item()
+        print(f"{name} never falls below 95% at level {level:.6f}, with mean width {width:.4f}\n")
+
+
+def smoothing() -> None:
+    def row(name: str) -> list[str]:
+        cells = []
+        for p in (0.2, np.arange(5, 51) / 100):
+            best = jconf.tune_smoothing(name, range(20, 151), p)
+            halved = jconf.exact_coverage(f"{name}+kt", range(20, 151), p, sample_size="poisson")
+            errors = best.unsmoothed_error, abs(halved.coverage - 0.95).mean(), best.error
+            cells += [f"{best.gamma:.2f}", " / ".join(f"{100 * error:.2f}" for error in errors)]
+        return [name, *cells]
+
+    header = ["", "best γ at p = 0.2", "errors", "best γ for p = 0.05…0.5", "errors"]
+    table(header, map(row, ["wald", "wilson", "likelihood_ratio"]))
+
+
+def means() -> None:
+    methods = ["t", "anne+t", "kott_liu+t", "willink", "bootstrap", "bca", "studentized"]
+    distributions = ["normal", "exponential", "lognormal(0,1)"]
+    study = jconf.simulate_coverage(methods, distributions, 30, reps=100_000).squeeze()
+    misses = 100 * np.stack([study.miss_lower, study.miss_upper], axis=-1)
+    table(
+        ["", *distributions],
+        (
+            [name, *(f"{lower:.1f} + {upper:.1f}" for lower, upper in row)]
+            for name, row in zip(methods, misses, strict=True)
+        ),
+    )
+
+
+def likelihoods() -> None:
+    def loglik(mean: jax.Array, x: jax.Array) -> jax.Array:
+        return -jnp.sum(jnp.log(mean) + x / mean)
+
+    def simulate(key: jax.Array, mean: jax.Array) -> jax.Array:
+        return mean * jax.random.exponential(key, (8,))
+
+    studies = [
+        jconf.likelihood_coverage(loglik, simulate, 1.0, scale=scale, reps=400_000).squeeze()
+        for scale in ("identity", "log")
+    ]
+    table(
+        ["", "on the mean", "on its logarithm"],
+        (
+            [name, *(f"{100 * s.miss_lower[i]:.1f} + {100 * s.miss_upper[i]:.1f}" for s in studies)]
+            for i, name in enumerate(studies[0].interval.values)
+        ),
+    )
+
+
+if __name__ == "__main__":
+    proportions()
+    smoothing()
+    means()
+    likelihoods()

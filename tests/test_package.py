@@ -1,0 +1,41 @@
+"""The shape of the package: its floors, and what it makes public."""
+
+import ast
+from pathlib import Path
+
+import jconf
+
+ROOT = Path(__file__).parents[1]
+FLOORS = [
+    ("numerics", "arguments", "lazy", "version"),
+    ("binomial", "mean", "likelihood", "resample"),
+    ("coverage", "sampling", "sweep"),
+    ("cli", "plot", "files", "__init__", "__main__"),
+]
+FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                package, part, *_ = f"{prefix}{alias.name}.__init__".split(".")
+                if package == "jconf":
+                    yield part if part in FLOOR_OF else "__init__"
+
+
+def test_no_floor_imports_one_above_it():
+    for path in (ROOT / "jconf").rglob("*.py"):
+        floor = FLOOR_OF[path.relative_to(ROOT / "jconf").parts[0].removesuffix(".py")]
+        assert all(FLOOR_OF[part] <= floor for part in imported_parts(path)), path
+
+
+def test_every_public_name_exists_and_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text()
+    for name in jconf.__all__:
+        assert getattr(jconf, name).__doc__
+        assert f"`jconf.{name}`" in page
+    for name in jconf.plot.__all__:
+        assert callable(getattr(jconf.plot, name))
+        assert f"`{name}(" in page
