@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-LONGEST_AXIS = 10**8
+LONGEST_AXIS = 10**7
 LARGEST_SEED = 2**63 - 1
 
 
@@ -19,7 +19,7 @@ def real_array(name: str, values: Any) -> Floats:
         return np.arange(values.start, values.stop, values.step, dtype=np.float64)
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind == "O" and hasattr(values, "isna"):  # pandas.NA is no float
             array = np.where(np.asarray(values.isna()), np.nan, array)

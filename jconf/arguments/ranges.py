@@ -2,7 +2,7 @@
 
 from decimal import Decimal, InvalidOperation
 
-LONGEST_RANGE = 10**7
+from jconf.arguments.numbers import LONGEST_AXIS
 
 
 def parse_numbers(name: str, text: str) -> list[float]:
@@ -48,10 +48,10 @@ def _expand(
     if 0 < stop - start < 1 and part.count(":") == 1:
         raise ValueError(f"{name}: the range {part!r} needs a step, as in {part}:0.01")
     count = int((stop - start) / step) + 1
-    if count > LONGEST_RANGE:
+    if count > LONGEST_AXIS:
         raise ValueError(
             f"{name}: the range {part!r} has {count:,} values and the limit is "
-            f"{LONGEST_RANGE:,}; use a larger step"
+            f"{LONGEST_AXIS:,}; use a larger step"
         )
     # A quotient of Python's integers is the nearest float, however large they are.
     (first, scale), (stride, stride_scale) = start.as_integer_ratio(), step.as_integer_ratio()

@@ -56,6 +56,6 @@ def blaker(x: Array, n: Array, setting: Setting) -> Bounds:
     log_odds = solve_for_log_odds(_acceptance, start, successes, trials, jump, alpha)
     # A jump is often one count's lower bound and another's upper bound. Rounding must not open
     # a gap between them, where coverage would dip below the level.
-    margin = jnp.where(log_odds == 0, 0.0, 128 * jnp.finfo(start.dtype).eps)
+    margin = jnp.where(log_odds == 0, 0.0, 3e-14)
     lower, upper = from_mirrored(log_odds - jnp.clip(log_odds - start, 0, margin))
     return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, upper, 1.0)

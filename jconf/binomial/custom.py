@@ -41,15 +41,28 @@ def _try_each_way(f: Function, label: str, x: Floats, n: Floats, alpha: float) -
     failures: list[Exception] = []
     for way in (_in_batches, _for_each_n, _one_by_one, _in_jax_batches):
         try:
-            return np.concatenate(list(way(f, x, n, alpha)), axis=1)
+            bounds = np.concatenate(list(way(f, x, n, alpha)), axis=1)
+            if way is _one_by_one or _is_elementwise(way, f, x, n, alpha, bounds):
+                return bounds
+            raise _BadResult("its bounds for one count depend on the other counts")
         except Exception as failure:
             failures.append(failure)
     # A call with plain numbers fails for the reason that is easiest to understand.
-    cause = failures[0] if isinstance(failures[0], _BadResult) else failures[2]
+    cause = failures[2]
     raise ValueError(
         f"method {label!r} must be a function f(x, n, alpha) that returns (lower, upper), "
         f"but failed with {type(cause).__name__.lstrip('_')}: {cause}"
     ) from cause
+
+
+def _is_elementwise(
+    way: Function, f: Function, x: Floats, n: Floats, alpha: float, bounds: Floats
+) -> bool:
+    """A function meant for single numbers can take arrays and yet mix them, as `np.max` does."""
+    return all(
+        np.allclose(next(way(f, x[[i]], n[[i]], alpha))[:, 0], bounds[:, i], 1e-6, 0, True)
+        for i in {0, len(x) // 2, len(x) - 1}
+    )
 
 
 def _in_batches(

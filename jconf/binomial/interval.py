@@ -13,7 +13,7 @@ from jconf.binomial.kernel import Kernel, Smoothing
 from jconf.binomial.methods import resolve
 from jconf.numerics.precision import float64
 
-LARGEST_N = 1e12
+SMALLEST_N, LARGEST_N = 1e-6, 1e12
 MOST_INTERVALS = 2 * 10**8
 
 
@@ -52,6 +52,7 @@ def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, 
     if cells > MOST_INTERVALS:
         raise ValueError(f"x and n make {cells:,} intervals; the limit is {MOST_INTERVALS:,}")
     require("n", n, (n >= 0) & (n <= LARGEST_N), f"be a number of trials from 0 to {LARGEST_N:g}")
+    require("n", n, (n == 0) | (n >= SMALLEST_N), f"be 0, or at least {SMALLEST_N:g}")
     require("x", x, x >= 0, "be a number of successes, 0 or more")
     require("x", x, x <= n, "not exceed n, the number of trials")
     if kernel is not None and kernel.whole_counts:

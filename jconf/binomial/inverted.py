@@ -28,8 +28,11 @@ JEFFREYS = TailTest(a=0.5, b=0.5, weight=0.0)
 def from_mirrored(log_odds: Array) -> Bounds:
     """Both bounds, from the lower bounds of the counts that `mirrored` stacked."""
     p, q = probabilities_of(log_odds)
-    # Rounding up to 1 would cover p = 1, which the test rejects.
-    return p[0], jnp.minimum(q[1], 1 - jnp.finfo(q.dtype).epsneg)
+    precision = jnp.finfo(q.dtype)
+    # Floats are coarse next to 1. There the bound is rounded outwards, so that an exact method
+    # keeps its level, but not up to 1 itself, which the test rejects.
+    upper = jnp.where(p[1] < 0.01, (1 - p[1]) * (1 + precision.eps), q[1])
+    return p[0], jnp.minimum(upper, 1 - precision.epsneg)
 
 
 def _guess_log_odds(a: Array, b: Array, z: Array, log_tail: Array) -> Array:

@@ -111,6 +111,8 @@ class Kernel:
 def _bounds_at_alpha(method: Kernel, x: Array, n: Array, alpha: Array) -> Bounds:
     x, n, _ = jnp.broadcast_arrays(x, n, alpha)
     is_valid = (x >= 0) & (x <= n) & (alpha > 0) & (alpha <= 1)
+    if method.whole_counts:
+        is_valid &= n < 2.0 ** (jnp.finfo(n.dtype).nmant + 1)  # or neighbouring counts are equal
     setting = Setting(alpha / 2, critical_value(alpha), 0.0)
     lower, upper = method.bounds(jnp.where(is_valid, x, 0), jnp.where(is_valid, n, 0), setting)
     return jnp.where(is_valid, lower, jnp.nan), jnp.where(is_valid, upper, jnp.nan)
@@ -126,6 +128,11 @@ def fraction(k: Array, n: Array) -> Array:
     XLA multiplies by the reciprocal of a divisor that is one number for the whole array.
     """
     return k / (n + 0 * k)
+
+
+def root(value: Array) -> Array:
+    """The square root, with 0 and a finite derivative where the value is not positive."""
+    return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1.0)), 0.0)
 
 
 def mirrored(x: Array, n: Array) -> tuple[Array, Array]:

@@ -3,17 +3,12 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, fraction, kernel
-
-
-def _root(value: Array) -> Array:
-    """The square root, with 0 and a finite derivative where the value is not positive."""
-    return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1.0)), 0.0)
+from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, fraction, kernel, root
 
 
 def _wald(x: Array, n: Array, z: Array, correction: float = 0.0) -> Bounds:
     # Everything is scaled by n², since divisions are what the coverage grid spends its time on.
-    margin = z * _root(n * x * (n - x)) + correction * n
+    margin = z * root(n * x * (n - x)) + correction * n
     return fraction(n * x - margin, n * n), fraction(n * x + margin, n * n)
 
 
@@ -37,7 +32,7 @@ def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
 
 
 def _score(x: Array, n: Array, z: Array) -> Bounds:
-    larger = n * (x + z**2 / 2) + z * _root(n * (x * (n - x) + n * z**2 / 4))
+    larger = n * (x + z**2 / 2) + z * root(n * (x * (n - x) + n * z**2 / 4))
     # The smaller root comes from the product of the two, since their difference would cancel.
     lower = x * x / jnp.where(x > 0, larger, 1.0)
     upper = fraction(larger, n * (n + z**2))
@@ -62,5 +57,5 @@ def cai(x: Array, n: Array, setting: Setting) -> Bounds:
     z = setting.z
     eta, gamma_1, gamma_2 = z**2 / 3 + 1 / 6, -(13 * z**2 + 17) / 18, z**2 / 18 + 7 / 36
     centre = fraction(x + eta, n + 2 * eta)
-    margin = z * _root(x * (n - x) * (n + gamma_1) + gamma_2 * n * n) / (n * n)
+    margin = z * root(x * (n - x) * (n + gamma_1) + gamma_2 * n * n) / (n * n)
     return jnp.where(x > 0, centre - margin, 0.0), jnp.where(x < n, centre + margin, 1.0)

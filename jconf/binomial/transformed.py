@@ -13,6 +13,7 @@ from jconf.binomial.kernel import (
     fraction,
     interior,
     kernel,
+    root,
     with_ends,
 )
 from jconf.numerics.probabilities import log_ratio
@@ -92,7 +93,7 @@ def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
 @kernel(Order.EVERYWHERE)
 def arcsine(x: Array, n: Array, setting: Setting) -> Bounds:
     """sin²(arcsin √p̂ ± z/(2√n)), with the angle kept between 0 and π/2."""
-    sine, cosine = jnp.sqrt(x / n), jnp.sqrt((n - x) / n)
+    sine, cosine = root(x / n), root((n - x) / n)
     turn = jnp.minimum(setting.z / (2 * jnp.sqrt(n)), math.pi / 2)
     turn_sine, turn_cosine = _sine(turn), _sine(math.pi / 2 - turn)
     # The addition theorems keep the digits of a bound near 0, and need no inverse sine.

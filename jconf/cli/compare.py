@@ -106,7 +106,8 @@ def _show(summary: "xr.Dataset", title: str) -> None:
 
 
 def _row(rank: int, cells: "xr.Dataset") -> dict[str, Any]:
-    floor = cells.level - _ROUNDING * cells.alpha - 1e-15
+    # A bound next to 1 is rounded by 1e-16, and n trials multiply that.
+    floor = cells.level - _ROUNDING * cells.alpha - 4e-16 * (cells.n + 2)
     keeps = "on average" if cells.mean_coverage >= floor else "no"
     return {
         "rank": rank,

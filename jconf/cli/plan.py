@@ -8,10 +8,12 @@ from cyclopts import Parameter
 from jconf.arguments.ranges import parse_span
 from jconf.arguments.wording import describe_confidence
 from jconf.cli.options import DEFAULT_CONFIDENCE, DEFAULT_OUTPUT, ConfidenceOptions, OutputOptions
-from jconf.cli.report import report
+from jconf.cli.report import note, report
 
 if TYPE_CHECKING:
     from jconf.coverage.choice.planning import SampleSize
+
+_TOLERATED_EXCESS = 2
 
 
 def plan(
@@ -78,6 +80,8 @@ def plan(
         draw=draw,
         show=lambda: print(title, *_in_words(size, width, low != high), sep="\n"),
     )
+    if 1 - size.coverage > _TOLERATED_EXCESS * settings["alpha"]:
+        note(f"Warning: coverage is only {size.coverage:.3g} there; consider --min-coverage.")
 
 
 def _in_words(size: "SampleSize", width: float, is_range: bool) -> list[str]:

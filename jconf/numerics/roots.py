@@ -72,7 +72,8 @@ def _implicit_derivative(
 
     slope, *partials = jax.vmap(partial_derivative)(jnp.eye(len(point), dtype=root.dtype))
     ratios = [jnp.where(slope > 0, -partial / slope, 0.0) for partial in partials]
-    return root, sum(ratio * dx for ratio, dx in zip(ratios, tangents[1:], strict=True))
+    changes = (ratio * dx for ratio, dx in zip(ratios, tangents[1:], strict=True))
+    return root, sum(changes, jnp.zeros_like(root))
 
 
 def first_true(holds: Callable[[Array], Array], guess: Array, last: Array) -> Array:
@@ -94,5 +95,5 @@ def first_true(holds: Callable[[Array], Array], guess: Array, last: Array) -> Ar
 
     guess, last = jax.lax.stop_gradient(jnp.broadcast_arrays(guess, last))
     probe = jnp.clip(jnp.round(jnp.nan_to_num(guess)), 0, jnp.maximum(last - 1, 0))
-    start = (jnp.full_like(last, -1), last, probe, jnp.ones((), last.dtype))
+    start: tuple[Array, ...] = (jnp.full_like(last, -1), last, probe, jnp.ones((), last.dtype))
     return jax.lax.while_loop(lambda s: is_open(s[0], s[1]).any(), step, start)[1]

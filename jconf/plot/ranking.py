@@ -28,7 +28,8 @@ def tradeoff(
     for panel, measure in zip(panels, measures, strict=True):
         for index, name in enumerate(summary.interval.values):
             cells = summary.sel(interval=name)
-            style = series_style(index) | {"marker": MARKERS[(index + index // 7) % len(MARKERS)]}
+            style = series_style(index)
+            style["marker"] = MARKERS[(index + index // len(MARKERS)) % len(MARKERS)]
             style["linestyle"] = style["linestyle"] if summary.sizes["n"] > 1 else ""
             panel.plot(cells.mean_width, cells[f"{measure}_coverage"], label=literal(name), **style)
         panel.axhline(summary.level, label="nominal", **NOMINAL_LINE)

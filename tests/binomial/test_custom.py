@@ -34,8 +34,13 @@ def for_one_count(x, n, alpha):
     return stats.binomtest(x, n).proportion_ci(1 - alpha, "wilson")
 
 
+def mixing_its_arrays(x, n, alpha):
+    return tuple(np.max([0 * x, bound]) for bound in proportion_confint(x, n, alpha, "wilson"))
+
+
 @pytest.mark.parametrize(
-    "method", [in_jax, with_jax_updates, around_statsmodels, for_one_n, for_one_count]
+    "method",
+    [mixing_its_arrays, in_jax, with_jax_updates, around_statsmodels, for_one_n, for_one_count],
 )
 def test_any_style_of_function_matches_the_built_in(method):
     grid = {"n": [7, 0, 3, 20], "p": [0.013, 0.4, 0.93], "width": True}

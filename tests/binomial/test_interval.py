@@ -92,6 +92,7 @@ def test_many_intervals_span_batches():
         ((pd.Series([1, None], dtype="Int64"), 40), {}, "x must be.*nan"),
         ((1, np.inf), {}, "n must be"),
         ((1, 1e13), {}, "n must be.*1e\\+12"),
+        ((0, 1e-200), {}, "n must be 0, or at least"),
         (("4", 40), {}, "x must be a real number"),
         (([1, 2], [3, 4, 5]), {}, "broadcast"),
         ((np.zeros((10**5, 1)), np.ones(10**5)), {}, "limit"),

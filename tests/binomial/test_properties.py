@@ -98,6 +98,18 @@ def test_gradients_agree_with_differences(name):
     np.testing.assert_allclose(gradient, expected, rtol=1e-6)
 
 
+def test_kernels_that_count_refuse_more_trials_than_float32_can_count():
+    assert np.isnan(binomial.bootstrap(1, 5e7, 0.05)).all()
+    with jax.enable_x64():
+        assert binomial.bootstrap(1, 5e7, 0.05)[1] == 3 / 5e7
+
+
+@pytest.mark.parametrize("name", ["wald", "wilson", "arcsine", "logit", "cai"])
+def test_gradients_are_finite_at_the_ends(name):
+    gradient = jax.grad(lambda x, alpha: sum(KERNELS[name](x, 10, alpha)).sum(), (0, 1))
+    assert all(np.isfinite(part).all() for part in gradient(jnp.array([0.0, 10.0]), 0.05))
+
+
 def test_a_bound_of_k_over_n_is_the_nearest_float_under_jit():
     with jax.enable_x64():
         lower, _ = jax.jit(jax.vmap(lambda x: binomial.bootstrap(x, 35, 0.05)))(jnp.arange(36))

@@ -82,6 +82,15 @@ def test_compare_ranks_and_advises(cli):
     assert widths == sorted(widths)
 
 
+def test_compare_knows_an_exact_method_at_any_level(cli):
+    for arguments in (("--n", 1000, "--sigma", 5), ("--n", 100, "--alpha", 1e-15)):
+        assert cli("compare", "-m", "blaker,exact", *arguments).out.count("always") == 2
+
+
+def test_plan_warns_of_an_interval_that_is_narrow_but_wrong(cli):
+    assert "coverage is only" in cli("plan", "--width", 0.01, "--p", 0.001, "-m", "wald").err
+
+
 def test_plan_prints_the_sample_size(cli):
     arguments = ("plan", "--p", 0.1, "--width", 0.15, "-m", "wald")
     expected = jconf.plan_sample_size("wald", p=0.1, width=0.15)

@@ -55,6 +55,12 @@ def test_walds_empty_interval_works_first_but_does_not_keep_working():
     assert plan.stable_n > 40
 
 
+def test_failures_far_beyond_an_accidental_success_are_found():
+    plan = plan_sample_size("wald", p=1e-4, width=0.0027, probability=0.9)
+    before, at = (figures("wald", n, 1e-4, 0.0027)[1] for n in (plan.stable_n - 1, plan.stable_n))
+    assert (plan.first_n, before < 0.9 <= at) == (1, True)
+
+
 def test_a_floor_that_coverage_keeps_crossing_has_no_stable_n():
     plan = plan_sample_size("wilson", p=0.3, width=0.3, min_coverage=0.95, check_up_to=60)
     assert figures("wilson", plan.first_n, 0.3, 0.3)[2] >= 0.95
@@ -74,6 +80,7 @@ def test_a_large_answer_is_checked_around_it():
     [
         ({"width": 5}, "for 5% use 0.05"),
         ({"width": 1e-6}, "not reached by n = 100,000,000"),
+        ({"width": 1e-200}, "not reached"),
         ({"side": "upper", "p": 0.5}, "one-sided"),
         ({"p": 10}, "p must be a probability"),
         ({"probability": 1}, "probability must be"),

@@ -100,6 +100,19 @@ def test_exact_methods_have_no_dip_however_narrow(alpha):
     assert summary.min_coverage.min() >= 1 - alpha * (1 + 1e-9) - 1e-15
 
 
+def test_erratic_bounds_of_a_large_sample():
+    def every_other(x, n, alpha):
+        lower, upper = binomial_interval(x, n, alpha=alpha)
+        return lower * (x % 2), np.maximum(upper, x % 3 == 0)
+
+    summary = coverage_summary(every_other, 500).squeeze()
+    bounds = np.ravel(binomial_interval(range(1, 500), 500))
+    study = exact_coverage(every_other, 500, np.r_[bounds - 1e-13, bounds + 1e-13])
+    assert summary.min_coverage == pytest.approx(study.coverage.values.min(), abs=1e-9)
+    assert summary.max_miss_lower == pytest.approx(study.miss_lower.values.max(), abs=1e-9)
+    assert summary.max_miss_upper == pytest.approx(study.miss_upper.values.max(), abs=1e-9)
+
+
 def test_a_large_sample():
     n, p_range = 20_000, (0.2, 0.9)
     whole, part = (coverage_summary("wilson", n, ends).squeeze() for ends in ((0, 1), p_range))
@@ -148,7 +161,7 @@ def test_a_users_method_is_smoothed_like_a_built_in():
     def wald(x, n, alpha):
         return binomial_interval(x, n, "wald", alpha=alpha)
 
-    settings = {"n": 12, "p": [0.21, 0.43], "criterion": "max", "gamma_range": (1, 2)}
+    settings = {"n": 12, "p": [0.21, 0.43], "criterion": "max", "gamma_range": np.array([1, 2])}
     assert tune_smoothing(wald, **settings).gamma == tune_smoothing("wald", **settings).gamma
 
 
@@ -158,6 +171,7 @@ def test_a_users_method_is_smoothed_like_a_built_in():
         (lambda: coverage_summary("wald", 0), "n must be a whole number from 1"),
         (lambda: coverage_summary("wald", range(1, 10**5)), "add up to"),
         (lambda: coverage_summary("wald", 9, (0.5, 0.2)), "p_range must be"),
+        (lambda: coverage_summary("wald", 9, (0.3, 0.3 + 1e-12)), "too narrow"),
         (lambda: coverage_summary("wald", 9, weight=(0, 1)), "weight must be"),
         (lambda: coverage_summary("wald", 9, (0, 0.1), weight=(500, 1)), "no mass"),
         (lambda: calibrate_level("wald", 9, criterion="median"), "unknown criterion"),

@@ -46,6 +46,7 @@ class Table:
     x: Floats
     lower: Floats
     upper: Floats
+    alpha: float
 
     @classmethod
     def of(cls, method: Method, n: float, p_range: tuple[float, float]) -> "Table":
@@ -54,7 +55,7 @@ class Table:
         first, last = np.clip(n * ends + [-1, 1] * reach, 0, n)
         x = np.arange(np.floor(first), np.ceil(last) + 1)
         lower, upper = method.bounds(x, np.full_like(x, n))
-        return cls(n, p_range, x, lower, np.maximum(lower, upper))
+        return cls(n, p_range, x, lower, np.maximum(lower, upper), method.confidence.alpha)
 
     @property
     def is_monotone(self) -> bool:
@@ -64,26 +65,35 @@ class Table:
         """The range of p, divided at every bound and at `cuts`, a run of pieces at a time."""
         edges = np.unique(np.clip(np.r_[self.p_range, self.lower, self.upper, cuts], *self.p_range))
         lower, upper = (np.searchsorted(edges[:-1], b) for b in (self.lower, self.upper))
+        # Outside these pieces a count's tail is 0 or 1, whichever side of x/n the variance is on.
+        reach = half_width(np.minimum(self.x, self.n - self.x), self.alpha)
+        reach += 3 * half_width(0, self.alpha)
+        near = np.searchsorted(edges, np.array([self.x - reach, self.x + reach]) / self.n)
+        near[0] -= 1
         for start in range(0, len(edges) - 1, _PIECES_AT_ONCE):
             run = edges[start : start + _PIECES_AT_ONCE + 1]
             count = len(run) - 1
             pieces = Pieces(run[:-1], run[1:], np.empty((3, len(nodes), count)))
             p = pieces.p_at(np.arange(count), nodes[:, None])
-            above, below = (np.clip(index - start, 0, count) for index in (lower, upper))
-            pieces.misses[0] = self._signed_tails(self.x, np.r_[0, above], p, 1 - p)
-            pieces.misses[1] = self._signed_tails(self.n - self.x, np.r_[below, count], 1 - p, p)
+            above, below, close = (np.clip(i - start, 0, count) for i in (lower, upper, near))
+            pieces.misses[0] = self._signed_tails(np.r_[0, above], close, p, is_upper=False)
+            pieces.misses[1] = self._signed_tails(np.r_[below, count], close, p, is_upper=True)
             pieces.misses[2] = pieces.misses[0] + pieces.misses[1]
             yield pieces
 
-    def _signed_tails(self, counts: Floats, steps: Integers, p: Floats, q: Floats) -> Floats:
+    def _signed_tails(self, steps: Integers, near: Integers, p: Floats, is_upper: bool) -> Floats:
         """The chance of a set of counts, as one tail for each place where it begins or ends.
 
         The i-th count is such a place in the pieces between `steps[i]` and `steps[i + 1]`. With
         monotone bounds there is one for each piece.
         """
-        total = np.zeros_like(p)
-        signs, lengths = np.sign(np.diff(steps)), np.abs(np.diff(steps))
-        starts = np.minimum(steps[:-1], steps[1:])
+        counts, p, q = (self.n - self.x, 1 - p, p) if is_upper else (self.x, p, 1 - p)
+        signs, spans = np.sign(np.diff(steps)), np.sort([steps[:-1], steps[1:]], axis=0)
+        certain = np.minimum(spans, near[0]) if is_upper else np.maximum(spans, near[1])
+        begin, end = (np.bincount(edge, signs, minlength=p.shape[1] + 1) for edge in certain)
+        total = np.tile(np.cumsum(begin - end)[:-1], (len(p), 1))
+        starts, stops = np.clip(spans, near[0], near[1])
+        lengths = stops - starts
         for part in slices_up_to(lengths, _TERMS_AT_ONCE):
             piece = ranges_joined(starts[part], lengths[part]).astype(np.int64)
             count, sign = counts[part].repeat(lengths[part]), signs[part].repeat(lengths[part])
@@ -107,7 +117,7 @@ def interpolant(values: Floats) -> Floats:
 
 
 def value_at(coefficients: Floats, piece: Integers, t: Floats) -> Floats:
-    return chebyshev.chebval(t, coefficients[:, piece], tensor=False)
+    return np.asarray(chebyshev.chebval(t, coefficients[:, piece], tensor=False), np.float64)
 
 
 def zeros_between(coefficients: Floats, piece: Integers, low: Floats, high: Floats) -> Floats:

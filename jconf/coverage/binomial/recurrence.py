@@ -132,7 +132,7 @@ def walk(
     def page(share: tuple[Lanes, State], setting: Setting) -> tuple[State, Array]:
         start, state = share
 
-        def add_trial(carry: tuple[Array, ...], trials: Array) -> tuple[tuple[Array, ...], Array]:
+        def add_trial(carry: Any, trials: Array) -> tuple[Any, Array]:
             move, tails, terms = carry
             cut, n = jnp.ceil(move), start.n + trials
             now = State(cut, tails, terms, state.tested_peak)

@@ -56,7 +56,9 @@ class ExactStudy:
         n, p = grid_axis("n", n), grid_axis("p", p)
         require("p", p, (p >= 0) & (p <= 1), "be a probability from 0 to 1")
         if self.sample_size == "poisson":
-            require("n", n, (n > 0) & (n <= LARGEST_N), f"be a mean above 0, up to {LARGEST_N:g}")
+            require(
+                "n", n, (n > 1e-300) & (n <= LARGEST_N), f"be a mean above 0, up to {LARGEST_N:g}"
+            )
         else:
             require("n", n, (n >= 0) & (n <= LARGEST_N), f"be from 0 to {LARGEST_N:g}")
             require("n", n, n == np.floor(n), "be a whole number, unless the size is Poisson")

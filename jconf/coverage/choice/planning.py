@@ -141,7 +141,8 @@ class _Search:
         """An n where the width turns narrow enough, found from the normal approximation."""
         requirement = self.requirement
         p, z = np.clip(0.5, *requirement.p_range), requirement.method.setting.z
-        guess = 4 * z**2 * p * (1 - p) / requirement.width**2 + (1 + z**2) / requirement.width
+        width = max(requirement.width, 1e-20)
+        guess = 4 * z**2 * p * (1 - p) / width**2 + (1 + z**2) / width
 
         def is_narrow(n: int) -> bool:
             return requirement.is_narrow(np.array([float(n)]))[0]
@@ -159,7 +160,8 @@ class _Search:
         while high - low > 1:
             middle = max((low + high) // 2, 4 * high // 5)  # small n can be narrow by accident
             low, high = (low, middle) if is_narrow(middle) else (middle, high)
-        return high
+        # Far below the guess it is narrow because x is mostly 0, which larger n can undo.
+        return high if high > guess / 2 else min(math.ceil(guess), self.largest)
 
     def check(self, first: int, last: int) -> NDArray[np.bool_]:
         """Whether each n from `first` to `last` works."""

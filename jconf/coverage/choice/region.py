@@ -34,6 +34,10 @@ def check_range(p_range: Any) -> tuple[float, float]:
             f"p_range must be (low, high) with 0 ≤ low < high ≤ 1, got {p_range!r:.60}; "
             "for single values of p use exact_coverage"
         )
+    if ends[1] - ends[0] < 1e-6 * min(ends[1], 1 - ends[0]):
+        raise ValueError(
+            f"p_range {p_range!r:.60} is too narrow to average over; use exact_coverage at that p"
+        )
     return float(ends[0]), float(ends[1])
 
 

@@ -66,7 +66,8 @@ def tune_smoothing(
             f"method {base.label!r} is already smoothed or cannot be; give one such as 'wald'"
         )
     criterion = choose("criterion", criterion, _CRITERIA)
-    limits = _check_gamma_range(gamma_range or (0, max(4, np.ceil(base.setting.z**2))))
+    usual = 0, max(4, np.ceil(base.setting.z**2))
+    limits = _check_gamma_range(usual if gamma_range is None else gamma_range)
     work = functools.partial(_error, study, *study.check_grid(n, p), criterion)
 
     errors: dict[float, float] = {}
