@@ -17,7 +17,7 @@ from jconf.binomial.kernel import (
     with_ends,
 )
 from jconf.numerics.beta import beta_tails
-from jconf.numerics.probabilities import binomial_divergence
+from jconf.numerics.probabilities import binomial_divergence, log_ratio
 from jconf.numerics.roots import probabilities_of, solve_for_log_odds
 
 CLOPPER_PEARSON = TailTest(a=0.0, b=1.0, weight=0.0)
@@ -58,7 +58,12 @@ def _signed_root(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Arra
 def _ratio_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     """`_signed_root` without its square root."""
     excess = x * q - y * p
-    value = z**2 / 2 - jnp.where(excess > 0, 1, -1) * binomial_divergence(x, y, p, q)
+    # The two terms cancel, but by no more than rounding p would change their sum.
+    divergence = sum(
+        count * log_ratio(jnp.where(count > 0, count, 1.0), (x + y) * (chance + 1e-300), surplus)
+        for count, chance, surplus in ((x, p, excess), (y, q, -excess))
+    )
+    value = z**2 / 2 - jnp.where(excess > 0, divergence, -divergence)
     return value, jnp.abs(excess) + 1e-15 * x * q
 
 

@@ -102,9 +102,14 @@ class Kernel:
             x, n = x + setting.gamma, n + 2 * setting.gamma
         lower, upper = self.formula(x, n, setting)
         return (
-            jnp.where(is_empty, 0.0, jnp.clip(lower, 0, 1)),
-            jnp.where(is_empty, 1.0, jnp.clip(upper, 0, 1)),
+            jnp.where(is_empty, 0.0, _clipped(lower)),
+            jnp.where(is_empty, 1.0, _clipped(upper)),
         )
+
+
+def _clipped(bound: Array) -> Array:
+    # XLA's minimum and maximum take several times as many instructions.
+    return jnp.where(bound < 0, 0.0, jnp.where(bound > 1, 1.0, bound))
 
 
 @functools.partial(jax.jit, static_argnums=0)

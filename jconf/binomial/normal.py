@@ -12,7 +12,26 @@ def _wald(x: Array, n: Array, z: Array, correction: float = 0.0) -> Bounds:
     return fraction(n * x - margin, n * n), fraction(n * x + margin, n * n)
 
 
-@kernel(Order.EVERYWHERE)
+def _slope(excess: Array, scale: Array) -> Array:
+    """At least that of excess² near a root, and not zero by a mere accident of rounding."""
+    return (4 * jnp.abs(excess) + 1e-15 * scale) * scale
+
+
+def _wald_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    excess = (x + y) * (x * q - y * p)
+    return z**2 * x * y * (x + y) - excess * jnp.abs(excess), _slope(excess, (x + y) * x * q)
+
+
+def _agresti_coull_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    return _wald_test(p, q, x + z**2 / 2, y + z**2 / 2, z)
+
+
+def _score_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    excess = x * q - y * p
+    return z**2 * (x + y) * (p * q) - excess * jnp.abs(excess), _slope(excess, x * q)
+
+
+@kernel(Order.EVERYWHERE, test=_wald_test)
 def wald(x: Array, n: Array, setting: Setting) -> Bounds:
     """p̂ ± z·√(p̂(1 - p̂)/n), the z-interval."""
     return _wald(x, n, setting.z)
@@ -24,7 +43,7 @@ def wald_cc(x: Array, n: Array, setting: Setting) -> Bounds:
     return _wald(x, n, setting.z, correction=0.5)
 
 
-@kernel(Order.EVERYWHERE, smoothing=Smoothing.REFUSED)
+@kernel(Order.EVERYWHERE, smoothing=Smoothing.REFUSED, test=_agresti_coull_test)
 def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
     """Wald's interval after adding z²/2 successes and as many failures."""
     z = setting.z
@@ -39,7 +58,7 @@ def _score(x: Array, n: Array, z: Array) -> Bounds:
     return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, upper, 1.0)
 
 
-@kernel(Order.EVERYWHERE)
+@kernel(Order.EVERYWHERE, test=_score_test)
 def wilson(x: Array, n: Array, setting: Setting) -> Bounds:
     """The p with n(p̂ - p)² ≤ z²·p(1 - p), the score interval."""
     return _score(x, n, setting.z)

@@ -4,7 +4,6 @@ import math
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtr, ndtri
 
 from jconf.binomial.kernel import (
     Bounds,
@@ -16,6 +15,7 @@ from jconf.binomial.kernel import (
     root,
     with_ends,
 )
+from jconf.numerics.normal import normal_cdf, normal_quantile
 from jconf.numerics.probabilities import log_ratio
 
 
@@ -49,8 +49,9 @@ def terrell(x: Array, n: Array, setting: Setting) -> Bounds:
     """Terrell's nearly best Wald interval for the log-odds; likelihood ratio at the ends."""
     z = setting.z
     successes, failures = interior(x, n)
-    s, c = jnp.sqrt(successes * (failures / n)), z * (failures - successes) / (6 * n)
-    down, up = (jnp.where(d > 0, z / jnp.where(d > 0, d, 1.0), jnp.inf) for d in (s - c, s + c))
+    # s and c are both multiplied by n, which saves two divisions.
+    s, c = jnp.sqrt(n * successes * failures), z * (failures - successes) / 6
+    down, up = (jnp.where(d > 0, z * n / jnp.where(d > 0, d, 1.0), jnp.inf) for d in (s - c, s + c))
     return with_ends(x, n, _log_odds_bounds(successes, failures, down, up), -(z**2) / 2)
 
 
@@ -73,10 +74,14 @@ def probit(x: Array, n: Array, setting: Setting) -> Bounds:
     successes, failures = interior(x, n)
     total = successes + failures
     is_low = successes < failures
-    centre = jnp.where(is_low, 1, -1) * ndtri(jnp.where(is_low, successes, failures) / total)
-    variance = 2 * math.pi * (successes / total) * (failures / total) / total
+    centre = jnp.where(is_low, 1, -1) * normal_quantile(
+        jnp.where(is_low, successes, failures), total
+    )
+    variance = 2 * math.pi * successes * failures / total**3
     margin = setting.z * jnp.sqrt(variance) * jnp.exp(centre**2 / 2)
-    bounds = _exact_at_zero_z(x, n, setting.z, (ndtr(centre - margin), ndtr(centre + margin)))
+    bounds = _exact_at_zero_z(
+        x, n, setting.z, (normal_cdf(centre - margin), normal_cdf(centre + margin))
+    )
     return with_ends(x, n, bounds, jnp.log(setting.tail))
 
 
@@ -93,11 +98,13 @@ def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
 @kernel(Order.EVERYWHERE)
 def arcsine(x: Array, n: Array, setting: Setting) -> Bounds:
     """sin²(arcsin √p̂ ± z/(2√n)), with the angle kept between 0 and π/2."""
-    sine, cosine = root(x / n), root((n - x) / n)
-    turn = jnp.minimum(setting.z / (2 * jnp.sqrt(n)), math.pi / 2)
+    scale = 1 / jnp.sqrt(n)
+    sine, cosine = root(x) * scale, root(n - x) * scale
+    turn = jnp.minimum(setting.z * scale / 2, math.pi / 2)
     turn_sine, turn_cosine = _sine(turn), _sine(math.pi / 2 - turn)
     # The addition theorems keep the digits of a bound near 0, and need no inverse sine.
-    lower = jnp.maximum(sine * turn_cosine - cosine * turn_sine, 0) ** 2
+    lower = sine * turn_cosine - cosine * turn_sine
+    lower = jnp.where(lower > 0, lower**2, 0.0)
     upper = (sine * turn_cosine + cosine * turn_sine) ** 2
     upper = jnp.where(cosine * turn_cosine > sine * turn_sine, upper, 1.0)
     return _exact_at_zero_z(x, n, setting.z, (lower, upper))

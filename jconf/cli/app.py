@@ -1,5 +1,6 @@
 """The `jconf` command: its subcommands, and how it fails."""
 
+import gc
 import os
 import sys
 import warnings
@@ -86,4 +87,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    # Searching the objects of JAX and xarray for cycles, as they are imported and again at exit,
+    # takes a third of a short command's time.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

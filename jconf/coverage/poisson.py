@@ -1,6 +1,7 @@
 """A Poisson sample size: averaging any fixed-size quantity over N, as a banded matrix product."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import jax
@@ -18,6 +19,7 @@ Empty = Literal["cover", "miss", "exclude"]
 EMPTY_RULES: tuple[Empty, ...] = ("cover", "miss", "exclude")
 
 _FIXED_CELLS_AT_ONCE = 2**22
+_BLOCKS_AT_ONCE = 32
 
 
 def size_window(means: Floats, alpha: float) -> tuple[Floats, Floats]:
@@ -45,30 +47,51 @@ def average_over_sizes(
     added = new_sizes(first, last)
     added[0] = last[0] - first[0] + 1
     sizes = ranges_joined(last - added + 1, added)
-    block, span = (32, 512) if on_cpu() else (1024, 1024)
-    at_once = max(span, _FIXED_CELLS_AT_ONCE // out.shape[2])
+    at_once = max(1024, _FIXED_CELLS_AT_ONCE // out.shape[2])
 
-    is_started = np.zeros(len(means), bool)
+    rows_begun = 0
     for start in range(0, len(sizes), at_once):
         piece = sizes[start : start + at_once]
         grid = np.empty((len(out), len(piece), out.shape[2]))
         fill_fixed(piece, grid)
-        row, end = np.searchsorted(last, piece[0]), np.searchsorted(first, piece[-1], "right")
-        while row < end:
-            # A block holds only means whose windows overlap, or its band would be mostly zeros.
-            overlapping = np.searchsorted(first, last[row], "right")
-            rows = slice(row, min(row + block, overlapping, end))
-            low, high = np.searchsorted(piece, [first[row], last[rows.stop - 1] + 1])
-            for left in range(low, high, span):
-                band = slice(left, min(left + span, high))
-                weights = poisson_weights(padded(means[rows], block), padded(piece[band], span))
-                if is_started[rows].any():
-                    out[:, rows][:, ~is_started[rows]] = 0
-                    out[:, rows] += _product(weights, grid[:, band], np.empty_like(out[:, rows]))
-                else:
-                    _product(weights, grid[:, band], out[:, rows])
-                is_started[rows] = True
-            row = rows.stop
+        for rows, band, weights in _weighted(_blocks(first, last, piece), means, piece):
+            if rows.start >= rows_begun:
+                _product(weights, grid[:, band], out[:, rows])
+            else:
+                out[:, rows_begun : rows.stop] = 0
+                out[:, rows] += _product(weights, grid[:, band], np.empty_like(out[:, rows]))
+            rows_begun = max(rows_begun, rows.stop)
+
+
+def _block_shape() -> tuple[int, int]:
+    return (64, 576) if on_cpu() else (1024, 1024)
+
+
+def _blocks(first: Floats, last: Floats, sizes: Floats) -> Iterator[tuple[slice, slice]]:
+    """Runs of means and runs of sizes that between them cover the band."""
+    height, width = _block_shape()
+    row, end = np.searchsorted(last, sizes[0]), np.searchsorted(first, sizes[-1], "right")
+    while row < end:
+        # A block holds only means whose windows overlap, or it would be mostly zeros.
+        stop = min(row + height, np.searchsorted(first, last[row], "right"), end)
+        low, high = np.searchsorted(sizes, [first[row], last[stop - 1] + 1])
+        for left in range(low, high, width):
+            yield slice(row, stop), slice(left, min(left + width, high))
+        row = stop
+
+
+def _weighted(
+    blocks: Iterator[tuple[slice, slice]], means: Floats, sizes: Floats
+) -> Iterator[tuple[slice, slice, Array]]:
+    """Each block with its weights. Made in batches, or XLA's threads and BLAS's would compete."""
+    height, width = _block_shape()
+    while batch := list(itertools.islice(blocks, _BLOCKS_AT_ONCE)):
+        weights = [
+            poisson_weights(padded(means[rows], height), padded(sizes[band], width))
+            for rows, band in batch
+        ]
+        for (rows, band), block in zip(batch, jax.block_until_ready(weights), strict=True):
+            yield rows, band, block
 
 
 @jax.jit

@@ -6,12 +6,12 @@ import numpy as np
 from jax import Array
 
 from jconf.arguments.numbers import Floats
-from jconf.likelihood.compiling import run_compiled
 from jconf.likelihood.model import Model
 from jconf.likelihood.peak import Peak
 from jconf.likelihood.problem import Problem
 from jconf.likelihood.profile import first_trend, predict, profile_at
 from jconf.likelihood.program import bind
+from jconf.numerics.compiling import MANY_SMALL_STEPS, run_compiled
 
 _POINTS_PER_SIDE = 100
 
@@ -22,7 +22,9 @@ def profile_curve(problem: Problem, index: int, left: float, right: float) -> tu
     centre = float(np.asarray(peak.point)[index])
     grid = np.linspace([centre, centre], [left, right], _POINTS_PER_SIDE, axis=1)
     chosen = np.arange(problem.model.layout.size) == index
-    values = np.asarray(run_compiled(_walk, (problem.model,), problem.data, peak, chosen, grid))
+    values = np.asarray(
+        run_compiled(_walk, MANY_SMALL_STEPS, (problem.model,), problem.data, peak, chosen, grid)
+    )
     return np.r_[grid[0, ::-1], grid[1]], np.r_[values[0, ::-1], values[1]]
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.likelihood import batches
-from jconf.likelihood.compiling import run_compiled
 from jconf.likelihood.ends import Ends
 from jconf.likelihood.model import Model, check_data, check_model, check_own_scales, wide_type
 from jconf.likelihood.newton import Box
@@ -29,6 +28,7 @@ from jconf.likelihood.result import (
 )
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import WORDS, Status
+from jconf.numerics.compiling import MANY_SMALL_STEPS, run_compiled
 from jconf.numerics.devices import active_devices
 from jconf.numerics.threads import on_all_cores
 
@@ -52,14 +52,19 @@ class Problem:
 
     def find_peak(self, data: Any, sign: float = 1.0) -> Peak:
         static = self.model, self.devices, self.explore
-        return run_compiled(batches.peaks, static, data, self.start, self.box, np.float64(sign))
+        return run_compiled(
+            batches.peaks, MANY_SMALL_STEPS, static, data, self.start, self.box, np.float64(sign)
+        )
 
     def find_ends(self, data: Any, peak: Peak, method: str, confidence: Confidence) -> Any:
         static = self.model, self.devices, method, () if method == "profile" else self.scales
         alpha = np.float64(confidence.kernel_alpha)
         wanted = np.array([confidence.has_lower, confidence.has_upper])
         return jax.tree.map(
-            np.array, run_compiled(batches.intervals, static, data, peak, self.box, alpha, wanted)
+            np.array,
+            run_compiled(
+                batches.intervals, MANY_SMALL_STEPS, static, data, peak, self.box, alpha, wanted
+            ),
         )
 
     @functools.cached_property

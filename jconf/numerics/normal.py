@@ -1,9 +1,67 @@
-"""The normal distribution's critical value."""
+"""The normal distribution."""
 
+import functools
+import math
+
+import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
+from numpy.polynomial import chebyshev
+
+from jconf.numerics.probabilities import log_ratio
 
 
 def critical_value(alpha: Array) -> Array:
     """z with alpha/2 above it, taken from the tail so that alpha = 1e-15 keeps its digits."""
     return 0.0 - ndtri(alpha / 2)
+
+
+# For whole grids, JAX's own Φ and Φ⁻¹ are ten times slower on a CPU than the two series below,
+# which are fitted to SciPy's functions on first use.
+
+_LEAST_ROOT = math.sqrt(2 * math.log(2))
+
+
+def _series(coefficients: list[float], t: Array) -> Array:
+    """Clenshaw's sum of a Chebyshev series."""
+    ahead, further = jnp.zeros_like(t), jnp.zeros_like(t)
+    for coefficient in coefficients[:0:-1]:
+        ahead, further = 2 * t * ahead + (coefficient - further), ahead
+    return t * ahead + (coefficients[0] - further)
+
+
+@functools.cache
+def _mills_series() -> list[float]:
+    from scipy.special import erfcx
+
+    def scaled_tail(t: np.ndarray) -> np.ndarray:
+        z = 4 * (1 + t) / (1 - t)
+        return erfcx(z / math.sqrt(2)) * (z + 4) / 2
+
+    return chebyshev.chebinterpolate(scaled_tail, 24).tolist()
+
+
+def normal_cdf(z: Array) -> Array:
+    """Φ(z), with relative accuracy in the lower tail."""
+    distance = jnp.where(z < 0, -z, z)
+    scale = 1 / (distance + 4)
+    tail = jnp.exp(-(z**2) / 2) * scale * _series(_mills_series(), 1 - 8 * scale)
+    return jnp.where(z < 0, tail, 1 - tail)
+
+
+@functools.cache
+def _quantile_series() -> list[float]:
+    from scipy.special import ndtri_exp
+
+    def scaled_quantile(t: np.ndarray) -> np.ndarray:
+        root = _LEAST_ROOT / ((t + 1.4) / 2.4) ** 2
+        return ndtri_exp(-(root**2) / 2) / root
+
+    return chebyshev.chebinterpolate(scaled_quantile, 26).tolist()
+
+
+def normal_quantile(count: Array, total: Array) -> Array:
+    """Φ⁻¹(count/total), for a ratio from 1e-300 to 1/2."""
+    root = jnp.sqrt(2 * log_ratio(total, count, total - count))
+    return root * _series(_quantile_series(), 2.4 * jnp.sqrt(_LEAST_ROOT / root) - 1.4)

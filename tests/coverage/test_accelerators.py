@@ -16,6 +16,7 @@ from jconf.binomial.methods import KERNELS, kernel_bounds, resolve
 from jconf.coverage import poisson
 from jconf.coverage.binomial import recurrence, windows
 from jconf.numerics import batches, precision
+from jconf.numerics.compiling import compiled
 
 STUDY = """
 import jconf, numpy as np
@@ -72,7 +73,7 @@ def assert_stays_on_the_device(module, lanes):
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_methods_kernels_lower_for_cuda_with_wide_loops(name, as_on_a_gpu):
     count = batches.lane_count(1024)
-    assert count >= 2**16 > 1000 * recurrence.PAGE
+    assert count >= 2**16 > 500 * recurrence.PAGE
     method, row = resolve(name, Confidence(0.05, "two-sided")), np.ones(count)
     kernel, setting, lanes = method.kernel, method.setting, recurrence.Lanes(row, row, row)
     assert_stays_on_the_device(for_cuda(kernel_bounds, kernel, setting, row, row), count)
@@ -80,7 +81,7 @@ def test_every_methods_kernels_lower_for_cuda_with_wide_loops(name, as_on_a_gpu)
         return
     rows = np.ones((len(recurrence.tail_shapes(kernel, 0, 0, 0)), count))
     state = recurrence.State(row, rows, rows, row)
-    for function, more in ((recurrence.find_cut, ()), (recurrence.walk, (state,))):
+    for function, more in ((recurrence.find_cut, ()), (compiled(recurrence.walk, 2), (state,))):
         assert_stays_on_the_device(for_cuda(function, kernel, True, setting, lanes, *more), count)
 
 

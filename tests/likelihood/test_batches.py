@@ -11,8 +11,8 @@ from scipy import special
 import jconf
 from jconf import likelihood_interval
 from jconf.likelihood import batches
-from jconf.likelihood.compiling import compiled
 from jconf.likelihood.problem import check_problem
+from jconf.numerics.compiling import compiled
 from jconf.numerics.precision import float64
 from tests.likelihood.models import HOURS, log_odds, logistic, normal
 
@@ -86,10 +86,10 @@ def test_both_stages_lower_for_cuda_and_stay_on_the_device():
         problem = check_problem(normal, init, data, bounds=None, scale=None, batched=True)
         static = problem.model, problem.devices
         first = (*static, False, data, problem.start, problem.box, 1.0)
-        peak = compiled(batches.peaks, 3, False).eval_shape(*first)
+        peak = compiled(batches.peaks, 3).eval_shape(*first)
         second = (*static, "profile", (), data, peak, problem.box, 0.05, np.array([True, True]))
         for stage, count, arguments in ((batches.peaks, 3, first), (batches.intervals, 4, second)):
-            exported = jax.export.export(compiled(stage, count, False), platforms=["cuda"])
+            exported = jax.export.export(compiled(stage, count), platforms=["cuda"])
             text = exported(*arguments).mlir_module()
             assert "stablehlo.while" in text
             assert "callback" not in text

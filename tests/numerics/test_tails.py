@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from jconf.numerics.beta import beta_tails
+from jconf.numerics.normal import normal_cdf, normal_quantile
 from jconf.numerics.precision import float64
 from jconf.numerics.probabilities import binomial_divergence, log_ratio
 from jconf.numerics.roots import first_true
@@ -40,14 +42,20 @@ def test_log_ratio(k, m):
 @pytest.mark.parametrize(("n", "p"), [(1, 0.5), (40, 0.1), (700, 0.73)])
 def test_the_signed_root_lies_between_the_tails(n, p):
     """Harremoës, section 2.2: P(X < x) ≤ Φ(G(x)) ≤ P(X ≤ x)."""
-    from scipy import stats
-
     x = np.arange(n + 1.0)
     with float64():
         root = np.sign(x - n * p) * np.sqrt(2 * binomial_divergence(x, n - x, p, 1 - p))
     between, slack = stats.norm.cdf(root), 1 + 1e-12
     assert (stats.binom.cdf(x - 1, n, p) <= between * slack + 1e-290).all()
     assert (between <= stats.binom.cdf(x, n, p) * slack + 1e-290).all()
+
+
+def test_the_normal_cdf_and_quantile():
+    z, counts = np.linspace(-37, 8, 200), np.geomspace(1e-299, 0.5, 300)
+    with float64(), mp.workdps(30):
+        np.testing.assert_allclose(normal_cdf(z), [float(mp.ncdf(v)) for v in z], rtol=2e-13)
+        found = normal_quantile(counts, 1.0)
+    np.testing.assert_allclose(found, stats.norm.ppf(counts), rtol=2e-14, atol=2e-14)
 
 
 def test_first_true_from_any_guess():

@@ -8,6 +8,16 @@ from jconf.binomial.methods import Method
 from jconf.coverage.support import slices_up_to
 
 _BOUNDS_AT_ONCE = 2**19
+_EARLY = 24
+
+
+def early_disorder(method: Method) -> int:
+    """The n up to which to sum, if the method is out of order at the first few n and then settles.
+
+    Such disorder spans most p, and would otherwise keep a whole page of n from the fast path.
+    """
+    is_wrong = np.isfinite(disorder(method, np.arange(_EARLY + 1.0)[None])[0]).any(axis=(0, 1, 2))
+    return 0 if is_wrong[-1] else int(np.flatnonzero(is_wrong).max(initial=-1)) + 1
 
 
 def disorder(method: Method, n: Floats) -> Floats:

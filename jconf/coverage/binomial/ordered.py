@@ -12,21 +12,20 @@ from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import Kernel, Order
 from jconf.binomial.methods import Method
 from jconf.coverage.binomial import recurrence
-from jconf.coverage.binomial.disorder import disorder
+from jconf.coverage.binomial.disorder import disorder, early_disorder
 from jconf.coverage.binomial.recurrence import CARRIED_ERROR, PAGE, Lanes, State
 from jconf.coverage.binomial.windows import window_sums
 from jconf.numerics.batches import in_batches, lane_count, padded
+from jconf.numerics.compiling import WIDE_VECTORS, run_compiled
 from jconf.numerics.threads import on_all_cores
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 # Rounding errors grow with the steps taken, so a tail is computed afresh at least this often.
-_PAGES_PER_START = 32
+_PAGES_PER_START = 16
 # A miss probability may be off by this much of itself, or by a tenth as much of alpha/2.
 _ALLOWED_ERROR = 1e-8
-# Most nearly ordered methods are out of order at the first few n, which are cheap to sum.
-_SUMMED_UP_TO = 4
 
 
 class _Pages(NamedTuple):
@@ -45,8 +44,7 @@ def ordered_misses(method: Method, n: Floats, p: Floats, out: Floats) -> None:
     kernel = method.kernel
     assert kernel is not None
     is_nearly_ordered = kernel.order is Order.AWAY_FROM_ENDS
-    tasks = _rehearsal(method, kernel)
-    if is_nearly_ordered and (few := np.searchsorted(n, _SUMMED_UP_TO, "right")):
+    if is_nearly_ordered and (few := np.searchsorted(n, early_disorder(method), "right")):
         sums = window_sums(method, n[:few].repeat(len(p)), np.tile(p, few))
         out[:, :few] = sums[:2].reshape(2, few, len(p))
         n, out = n[few:], out[:, few:]
@@ -61,7 +59,7 @@ def ordered_misses(method: Method, n: Floats, p: Floats, out: Floats) -> None:
         steps = disorder(method, pages.starts[:, None] + np.arange(-1, PAGE + 1))
         ranges = np.stack([steps[0].min(axis=-1), steps[1].max(axis=-1)])[..., None]
 
-    lanes = lane_count(1024)
+    lanes, tasks = lane_count(1024), _rehearsal(method, kernel)
     for is_upper, is_bounded in enumerate(
         [method.confidence.has_lower, method.confidence.has_upper]
     ):
@@ -137,12 +135,13 @@ class _Side:
         lane_p = padded(np.tile(p, chains), self.lane_count)
         lanes = self._lanes(lane_p, lane_p)
         doubtful = [np.arange(0)]
+        static, setting = self._arguments[:2], self.method.setting
         for index, wanted in enumerate(by_round[:rounds]):
             lanes = lanes._replace(n=padded(starts[:, index].repeat(len(p)), self.lane_count))
             if restarts[index] or len(doubtful[-1]):
                 state = self._start(lanes)
                 peak = state.tails[0].copy()
-            state, page = recurrence.walk(*self._arguments, lanes, state)
+            state, page = run_compiled(recurrence.walk, WIDE_VECTORS, static, setting, lanes, state)
             rows = self._without_cancelled(np.asarray(page), peak)
             rows = rows[:, : chains * len(p)].reshape(PAGE, chains, len(p))
             first, last = wanted[0], wanted[-1]

@@ -21,7 +21,7 @@ from jconf.numerics.beta import beta_tails
 from jconf.numerics.devices import across_devices
 from jconf.numerics.roots import first_true
 
-PAGE = 64
+PAGE = 128
 """Steps in n for each call."""
 
 # A bound this close to p, relatively, may fall on its other side in other compiled code.
@@ -123,7 +123,6 @@ def find_cut(kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes) -> Ar
     return across_devices(search, lanes, setting)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
 def walk(
     kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes, state: State
 ) -> tuple[State, Array]:
@@ -147,7 +146,7 @@ def walk(
             a, b = cut + shifts[0], n - cut + shifts[1]
             tails += terms * jnp.where(stays, a, -b)
             terms *= (a + b) * jnp.where(stays, start.q, start.p) / (jnp.where(stays, b, a) + 1)
-            return (move, tails, terms), jnp.where(move > n, 0.0, jnp.maximum(tails[0], 0))
+            return (move, tails, terms), jnp.where((move > n) | (tails[0] < 0), 0.0, tails[0])
 
         shifts = jnp.array(tail_shapes(kernel, setting.gamma, 0.0, 0.0)).T[..., None]
         (move, tails, terms), rows = jax.lax.scan(add_trial, state[:3], jnp.arange(1.0, PAGE + 1))
