@@ -89,7 +89,8 @@ def test_the_shared_kernels_lower_for_cuda():
     row = np.ones(2**16)
     for function, arguments in [
         (recurrence.tail_at, [row] * 4),
-        (windows.sum_segments, [(row,) * 5, [row, row]]),
+        (windows.sum_segments, [[row, row], *[row] * 5]),
+        (windows.sum_segments, [[row], *[row] * 5]),
         (poisson.poisson_weights, [row[:1024], row[:1024]]),
     ]:
         assert_stays_on_the_device(for_cuda(function, *arguments), len(row))

@@ -16,8 +16,9 @@ def early_disorder(method: Method) -> int:
 
     Such disorder spans most p, and would otherwise keep a whole page of n from the fast path.
     """
-    is_wrong = np.isfinite(disorder(method, np.arange(_EARLY + 1.0)[None])[0]).any(axis=(0, 1, 2))
-    return 0 if is_wrong[-1] else int(np.flatnonzero(is_wrong).max(initial=-1)) + 1
+    least = disorder(method, np.arange(1.0, _EARLY)[None])[0]
+    steps = int(np.isfinite(least).any(axis=(0, 1, 2)).argmin())
+    return steps + 1 if steps else 0
 
 
 def disorder(method: Method, n: Floats) -> Floats:

@@ -37,9 +37,8 @@ def fill_fixed(method: Method, n: Floats, p: Floats, out: Floats) -> None:
         if is_ordered(method):
             out[2, rows] = expected_widths(method, *cells, len(p)).reshape(-1, len(p))
         else:
-            out[:, rows] = np.minimum(window_sums(method, *cells), 1).reshape(3, -1, len(p))[
-                : len(out)
-            ]
+            sums = window_sums(method, *cells, width=len(out) == 3)
+            out[:, rows] = np.minimum(sums, 1).reshape(len(out), -1, len(p))
 
 
 def _smooth_from_variance(method: Method, p_count: int) -> float:
@@ -57,7 +56,9 @@ def expected_widths(method: Method, n: Floats, p: Floats, p_count: int) -> Float
     if is_large.any():
         widths[is_large] = smooth_widths(method, n[is_large], p[is_large])
     if not is_large.all():
-        widths[~is_large] = window_sums(method, n[~is_large], p[~is_large])[2]
+        widths[~is_large] = window_sums(
+            method, n[~is_large], p[~is_large], misses=False, width=True
+        )[0]
     return widths
 
 

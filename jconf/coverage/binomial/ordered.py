@@ -46,7 +46,7 @@ def ordered_misses(method: Method, n: Floats, p: Floats, out: Floats) -> None:
     is_nearly_ordered = kernel.order is Order.AWAY_FROM_ENDS
     if is_nearly_ordered and (few := np.searchsorted(n, early_disorder(method), "right")):
         sums = window_sums(method, n[:few].repeat(len(p)), np.tile(p, few))
-        out[:, :few] = sums[:2].reshape(2, few, len(p))
+        out[:, :few] = sums.reshape(2, few, len(p))
         n, out = n[few:], out[:, few:]
     if not len(n):
         return

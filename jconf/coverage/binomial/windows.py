@@ -1,5 +1,6 @@
 """The general path: summing over the counts near n·p, with nothing assumed of the bounds."""
 
+import functools
 from typing import Any, Protocol
 
 import jax
@@ -32,8 +33,10 @@ class HasBounds(Protocol):
     def bounds(self, x: Floats, n: Floats) -> Floats: ...
 
 
-def window_sums(method: HasBounds, n: Floats, p: Floats) -> Floats:
-    """miss_lower, miss_upper and expected width, in three rows, for a flat list of cells."""
+def window_sums(
+    method: HasBounds, n: Floats, p: Floats, *, misses: bool = True, width: bool = False
+) -> Floats:
+    """Rows of miss_lower and miss_upper, of the expected width, or of all three, for flat cells."""
     order = np.lexsort((p, n))
     n, p = n[order], p[order]
     reach = half_width(n * p * (1 - p), method.confidence.alpha)
@@ -48,33 +51,42 @@ def window_sums(method: HasBounds, n: Floats, p: Floats) -> Floats:
     room = _TABLE - size.max()
     shares = np.maximum(added / room, (size / _SEGMENT + 1) / _SEGMENTS_AT_ONCE)
 
-    sums = np.empty((3, len(n)))
+    sums = np.empty((2 * misses + width, len(n)))
     for cells in slices_up_to(shares, 1):
         new = np.r_[size[cells.start], added[cells][1:]]
         bounds = method.bounds(ranges_joined(last[cells] - new + 1, new), n[cells].repeat(new))
         offset = np.cumsum(new) - size[cells]
-        sums[:, order[cells]] = _sum(bounds, offset, n[cells], p[cells], first[cells], size[cells])
+        tables = [bounds] * misses + [np.maximum(bounds[1:] - bounds[:1], 0)] * width
+        sums[:, order[cells]] = _sum(tables, offset, n[cells], p[cells], first[cells], size[cells])
     return sums
 
 
-def _sum(bounds: Floats, offset: Any, n: Floats, p: Floats, first: Floats, size: Any) -> Floats:
-    # Lanes never read beyond the bounds, so the rest of the table is left untouched.
-    table = [aligned_empty(_TABLE) for _ in bounds]
-    for column, values in zip(table, bounds, strict=True):
-        column[: len(values)] = values
-    on_device = jax.device_put(table, may_alias=True)
-
+def _sum(
+    tables: list[Floats], offset: Any, n: Floats, p: Floats, first: Floats, size: Any
+) -> Floats:
     segments = -(-size // _SEGMENT)
     cell = np.arange(len(n)).repeat(segments)
     skipped = _SEGMENT * ranges_joined(np.zeros(len(n)), segments)
     length = np.minimum(size[cell] - skipped, _SEGMENT)
     lanes = n[cell], p[cell], first[cell] + skipped, length, offset[cell] + skipped
-    sums = in_batches(lambda *lanes: sum_segments(lanes, on_device), lanes, lane_count(2048), 3)
-    return np.add.reduceat(sums, np.cumsum(segments) - segments, axis=1)
+    sums = [
+        in_batches(functools.partial(sum_segments, _on_device(t)), lanes, lane_count(2048), len(t))
+        for t in tables
+    ]
+    return np.add.reduceat(np.concatenate(sums), np.cumsum(segments) - segments, axis=1)
+
+
+def _on_device(table: Floats) -> list[Array]:
+    # Lanes never read beyond the values, so the rest of each row is left untouched.
+    rows = [aligned_empty(_TABLE) for _ in table]
+    for row, values in zip(rows, table, strict=True):
+        row[: len(values)] = values
+    return jax.device_put(rows, may_alias=True)
 
 
 @jax.jit
-def sum_segments(lanes: tuple[Array, ...], table: list[Array]) -> tuple[Array, ...]:
+def sum_segments(table: list[Array], *lanes: Array) -> tuple[Array, ...]:
+    """Both misses for a table of lower and upper bounds, or the mean of a table of widths."""
     return across_devices(_sum_segments, lanes, table)
 
 
@@ -86,29 +98,27 @@ def _sum_segments(lanes: tuple[Array, ...], table: list[Array]) -> tuple[Array, 
     start = jnp.where(is_flipped, n - (first + length - 1), first)
     position = jnp.where(is_flipped, offset + length - 1, offset).astype(jnp.int32)
     direction = jnp.where(is_flipped, -1, 1).astype(jnp.int32)
-    last_step = (length - 1).astype(jnp.int32)
-    odds = rare / (1 - rare)
+    last = (length - 1).astype(jnp.int32)
+    odds, longest = rare / (1 - rare), jnp.max(last)
 
-    def bounds_at(step: Array) -> list[Array]:
-        index = position + direction * jnp.minimum(step, last_step)
-        return [column.at[index].get(mode="promise_in_bounds") for column in table]
+    def term(step: Array) -> Array:
+        values = [
+            row.at[position + direction * step].get(mode="promise_in_bounds") for row in table
+        ]
+        if len(values) == 1:
+            return values[0]
+        # As one complex number the two misses share a single pass over the lanes.
+        lower, upper = values
+        return jnp.where(lower > p, 1, jnp.where(upper < p, 1j, 0))
 
-    # The bounds are carried, since XLA would otherwise look them up again for each sum.
-    def add_count(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        miss_lower, miss_upper, width, pmf, lower, upper = carry
-        ratio = odds * (n - start - step) / (start + step + 1)
-        return (
-            miss_lower + jnp.where(lower > p, pmf, 0.0),
-            miss_upper + jnp.where((upper < p) & (lower <= p), pmf, 0.0),
-            width + pmf * jnp.maximum(upper - lower, 0),
-            jnp.where(step < last_step, pmf * ratio, 0.0),
-            *bounds_at(step + 1),
-        )
+    def prepend_count(done: Array, total: Array) -> Array:
+        step = jnp.minimum(longest - done, last)
+        ratio = jnp.where(step < last, odds * (n - start - step) / (start + step + 1), 0.0)
+        return term(step) + ratio * total
 
-    zeros, zero = jnp.zeros_like(p), jnp.int32(0)
-    pmf = binomial_pmf(start, n - start, rare, 1 - rare)
-    carry = (zeros, zeros, zeros, pmf, *bounds_at(zero))
-    return jax.lax.fori_loop(zero, jnp.max(last_step) + 1, add_count, carry)[:3]
+    total = jax.lax.fori_loop(jnp.int32(1), longest + 1, prepend_count, term(last))
+    total *= binomial_pmf(start, n - start, rare, 1 - rare)
+    return (total.real, total.imag)[: len(table)]
 
 
 def smooth_widths(method: HasBounds, n: Floats, p: Floats) -> Floats:

@@ -115,7 +115,8 @@ class Requirement:
         for _ in range(1 if self.is_at_one_p else 1 + _ZOOMS):
             cells = n[rows].repeat(grid.shape[1]), grid.ravel()
             if as_chance:
-                values = window_sums(_TooWide(self.method, self.width), *cells)[2]
+                too_wide = _TooWide(self.method, self.width)
+                values = window_sums(too_wide, *cells, misses=False, width=True)
             else:
                 values = expected_widths(self.method, *cells, grid.shape[1])
             values = values.reshape(grid.shape)
