@@ -18,7 +18,7 @@ def early_disorder(method: Method) -> int:
     """
     least = disorder(method, np.arange(1.0, _EARLY)[None])[0]
     steps = int(np.isfinite(least).any(axis=(0, 1, 2)).argmin())
-    return steps + 1 if steps else 0
+    return steps + 2 if steps else 0  # the first page also checks the step that leads to its start
 
 
 def disorder(method: Method, n: Floats) -> Floats:
