@@ -4,7 +4,7 @@ import functools
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
@@ -28,7 +28,7 @@ def run_jobs(
     executor: Executor | None,
     progress: Progress,
     in_flight: int = JOBS_IN_FLIGHT,
-) -> Iterator[tuple[Job, Result]]:
+) -> Generator[tuple[Job, Result], None, None]:
     """Yield `(job, work(job))` for each of `total` jobs as it finishes, computed in float64.
 
     `work` holds what the jobs share, users' functions included. It travels by cloudpickle, and a

@@ -1,14 +1,16 @@
 """Computing whichever chunks of a sweep its folder lacks."""
 
+import contextlib
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
+from jconf.arguments.numbers import Floats
 from jconf.coverage.tasks import JOBS_IN_FLIGHT, run_jobs
 from jconf.files.store import Store
-from jconf.sweep.exact import ExactSweep
+from jconf.sweep.exact import Block, ExactSweep
 from jconf.sweep.simulated import SimulatedSweep
 
 Note = Callable[[str], None]
@@ -47,11 +49,21 @@ def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note
     _announce(note, len(missing), len(blocks))
 
     in_flight = max(2, min(JOBS_IN_FLIGHT, _BYTES_IN_FLIGHT // chunk_bytes))
-    for block, result in run_jobs(
+    finished = run_jobs(
         sweep.work, missing, len(missing), executor=executor, progress=True, in_flight=in_flight
-    ):
+    )
+
+    def write(block: Block, result: Floats) -> None:
         for name, values in zip(names, result, strict=True):
             store.write_chunk(name, block.place, shape, values)
+
+    # One chunk goes to the disk while the next is computed.
+    with contextlib.closing(finished), ThreadPoolExecutor(1) as writer:
+        writing = writer.submit(lambda: None)
+        for block, result in finished:
+            writing.result()
+            writing = writer.submit(write, block, result)
+        writing.result()
     store.finish(dict.fromkeys(names, np.float64), sweep.axes, sweep.study.attrs(), shape)
 
 

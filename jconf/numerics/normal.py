@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from numpy.polynomial import chebyshev
 
-from jconf.numerics.probabilities import log_ratio
+from jconf.numerics.probabilities import log_ratio, polynomial
 
 
 def critical_value(alpha: Array) -> Array:
@@ -23,23 +25,25 @@ def critical_value(alpha: Array) -> Array:
 _LEAST_ROOT = math.sqrt(2 * math.log(2))
 
 
-def _series(coefficients: list[float], t: Array) -> Array:
-    """Clenshaw's sum of a Chebyshev series."""
-    ahead, further = jnp.zeros_like(t), jnp.zeros_like(t)
-    for coefficient in coefficients[:0:-1]:
-        ahead, further = 2 * t * ahead + (coefficient - further), ahead
-    return t * ahead + (coefficients[0] - further)
+def _fitted(function: Callable[[Any], Any], degree: int) -> tuple[float, ...]:
+    """The coefficients of the polynomial that matches `function` at Chebyshev's points."""
+    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist())
+
+
+def _series(coefficients: tuple[float, ...], t: Array) -> Array:
+    # Two short chains of products run side by side, where one long one would wait on itself.
+    return polynomial(coefficients[::2], t**2) + t * polynomial(coefficients[1::2], t**2)
 
 
 @functools.cache
-def _mills_series() -> list[float]:
+def _mills_series() -> tuple[float, ...]:
     from scipy.special import erfcx
 
     def scaled_tail(t: np.ndarray) -> np.ndarray:
         z = 4 * (1 + t) / (1 - t)
         return erfcx(z / math.sqrt(2)) * (z + 4) / 2
 
-    return chebyshev.chebinterpolate(scaled_tail, 24).tolist()
+    return _fitted(scaled_tail, 22)
 
 
 def normal_cdf(z: Array) -> Array:
@@ -51,14 +55,14 @@ def normal_cdf(z: Array) -> Array:
 
 
 @functools.cache
-def _quantile_series() -> list[float]:
+def _quantile_series() -> tuple[float, ...]:
     from scipy.special import ndtri_exp
 
     def scaled_quantile(t: np.ndarray) -> np.ndarray:
         root = _LEAST_ROOT / ((t + 1.4) / 2.4) ** 2
         return ndtri_exp(-(root**2) / 2) / root
 
-    return chebyshev.chebinterpolate(scaled_quantile, 26).tolist()
+    return _fitted(scaled_quantile, 23)
 
 
 def normal_quantile(count: Array, total: Array) -> Array:

@@ -15,7 +15,7 @@ _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 _STIRLING_FROM = 10
 
 
-def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
     total = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
         total = (total + coefficient) * x
@@ -35,7 +35,7 @@ def _split_log(k: Array, m: Array, excess: Array) -> tuple[Array, Array, Array]:
     power = jnp.clip(power, precision.minexp, precision.maxexp - 1)
     scaled = m * ((power + (precision.maxexp - 1)) << precision.nmant).view(k.dtype)
     v = jnp.where(power == 0, excess, k - scaled) / (k + scaled)
-    rest = v**3 * _polynomial(tuple(2 / odd for odd in range(3, 25, 2)), v**2)
+    rest = v**3 * polynomial(tuple(2 / odd for odd in range(3, 25, 2)), v**2)
     return power.astype(jnp.int32).astype(k.dtype), v, rest
 
 
@@ -53,7 +53,7 @@ def stirling_ratio(k: Array) -> Array:
     # (k + 1)(k + 2)…(k + 10), multiplied in pairs from the outside in.
     pair = small * (small + 11)
     rising = (pair + 10) * (pair + 18) * (pair + 24) * (pair + 28) * (pair + 30)
-    exponent = _polynomial(_STIRLING_SERIES, 1 / raised**2) / raised
+    exponent = polynomial(_STIRLING_SERIES, 1 / raised**2) / raised
     exponent += jnp.where(
         is_small, small * jnp.log(1 + _STIRLING_FROM / small) - _STIRLING_FROM, 0.0
     )

@@ -1,6 +1,6 @@
 """What `jconf sweep` costs: against the plain call, on a huge grid, and on one and two workers.
 
-It takes about ten minutes and 5 GB of temporary disk, and needs Linux to pin and to measure.
+It takes about six minutes and 5 GB of temporary disk, and needs Linux to pin and to measure.
 """
 
 import contextlib
@@ -39,14 +39,20 @@ class Run(NamedTuple):
     peak_bytes: int
 
 
+# A process inherits its parent's peak of memory, so a small one stands in between.
+_MEASURING = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def _process(*arguments: str | Path) -> Run:
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return Run(time.perf_counter() - start, usage.ru_maxrss * 1024)
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURING, *arguments], check=True, capture_output=True
+    )
+    return Run(time.perf_counter() - start, int(done.stdout) * 1024)
 
 
 @contextlib.contextmanager

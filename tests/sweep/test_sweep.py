@@ -169,7 +169,7 @@ def test_resumes_after_a_signal(cli, stop):
         text=True,
     )
     try:
-        while not Path("held").exists():
+        while not (Path("held").exists() and Path("out/miss_upper/0.0.0").exists()):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.05)
         assert "in use by another sweep" in cli("sweep", "study.toml", "-o", "out").err
