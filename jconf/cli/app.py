@@ -1,6 +1,7 @@
 """The `jconf` command: its subcommands, and how it fails."""
 
 import gc
+import io
 import os
 import sys
 import warnings
@@ -90,6 +91,8 @@ def main() -> None:
     # Searching the objects of JAX and xarray for cycles, as they are imported and again at exit,
     # takes a third of a short command's time.
     gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks σ and ≤
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

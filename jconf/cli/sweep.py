@@ -1,6 +1,7 @@
 """`jconf sweep`."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from pathlib import Path
@@ -58,6 +59,8 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise ValueError("--scheduler needs Dask; install jconf with its dask extra") from None
+    # Dask logs a traceback when it loses its scheduler; the message below says it more briefly.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -68,7 +71,10 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         try:
             yield client.get_executor(pure=False)
         except (KilledWorker, CancelledError, ImportError) as error:
+            cause = str(error) or "its scheduler went away"
+            if isinstance(error, ImportError):
+                cause += "; every worker needs jconf, and whatever your functions import"
             raise ConnectionError(
-                f"the cluster failed ({type(error).__name__}: {error}). Every worker needs jconf "
-                "installed. The finished chunks are kept; run the same command again to resume."
+                f"the cluster failed ({type(error).__name__}: {cause}). "
+                "The finished chunks are kept; run the same command again to resume."
             ) from error
