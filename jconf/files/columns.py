@@ -10,19 +10,35 @@ import numpy as np
 
 from jconf.arguments.numbers import Floats
 from jconf.files.decoding import decode
-from jconf.files.delimited import SPACES, Row, check_delimiter, find_delimiter, split_rows
+from jconf.files.delimited import (
+    ONE_COLUMN,
+    SPACES,
+    Row,
+    check_delimiter,
+    find_delimiter,
+    split_rows,
+)
 from jconf.files.layout import Table, cell_at, choose_columns, filled, find_table
-from jconf.files.numerals import Cell, is_ambiguous, is_text, proven_mark, to_number
+from jconf.files.numerals import Cell, is_ambiguous, is_number, is_text, proven_mark, to_number
 from jconf.files.workbooks import is_workbook, read_sheets
 
 LARGEST_FILE_BYTES = 50 * 10**6
 
 _MOST_ROWS_SHOWN = 5
+_MOST_TITLE_ROWS = 5
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|合計|合计|итого) ?:?",
     re.IGNORECASE,
 )
+# These are summaries only below one of the above; alone, SD may be a state and Max a person.
+_FURTHER_SUMMARY = re.compile(
+    r"(s[de]|sem|st(andar)?d?\.? ?(dev(iation)?|err(or)?)?\.?|var(iance)?|m(in|ax)(imum)?|"
+    r"count|n) ?:?",
+    re.IGNORECASE,
+)
+_TOTAL_OF = re.compile(r"\b(sub)?totals?\b", re.IGNORECASE)
+_GROUPS_OF_THREE = re.compile(r"\d+( \d{3})+|\d+(,\d{3}){2,}")
 
 
 class Reading(NamedTuple):
@@ -65,6 +81,11 @@ def read_columns(data: bytes, reading: Reading) -> Columns:
         columns = _from_table(table, choose_columns(table, reading.columns), reading, delimiter)
     except ValueError as error:
         raise ValueError(f"{error}. Also, {guess}" if guessed else str(error)) from None
+    if delimiter == ONE_COLUMN and reading.delimiter is None:
+        cells = (str(row.cells[0]) for row in table.head)
+        if grouped := next(filter(_GROUPS_OF_THREE.fullmatch, cells), None):
+            option = "--delimiter comma" if "," in grouped else "--delimiter space"
+            columns.notes.append(f"took {grouped!r} as one number; {option} makes it several")
     if guessed and not "".join(columns.values).isascii():
         columns.notes.append(guess)
     return columns
@@ -111,26 +132,33 @@ def _from_table(
         )
     elif not table.header and len(table.names) > 1 and reading.header_row is None:
         notes.append("found no header, so the first row is data; --header-row says otherwise")
-    numbers, columns, summaries = _gather(table, positions, delimiter)
+    numbers, columns, summaries, last_label = _gather(table, positions, delimiter)
     if summaries and _are_closing_rows(summaries, numbers):
         notes.append(f"left out the totals or averages at the end ({_listed(list(summaries))})")
         end = len(numbers) - len(summaries)
         numbers, columns = numbers[:end], [cells[:end] for cells in columns]
     elif summaries:
         notes.append(f"kept as data what may be totals or averages ({_listed(list(summaries))})")
+    elif len(table.names) > 1 and _TOTAL_OF.search(str(last_label)):
+        notes.append(f"kept as data what may be a total (row {numbers[-1]})")
+    if commented := [
+        row.number for row in table.comments if all(is_number(cell_at(row, i)) for i in positions)
+    ]:
+        notes.append(f"left out numbers on lines that begin with # ({_listed(commented)})")
     labels = [table.label(position) for position in positions]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({i + 1})" for label, i in zip(labels, positions, strict=True)]
     values = []
     for label, cells in zip(labels, columns, strict=True):
-        decimal = reading.decimal or _decimal_mark(cells, numbers, table, delimiter)
+        decimal = reading.decimal or _decimal_mark(cells, numbers, table, delimiter, notes)
         values.append(_convert(label, cells, numbers, decimal))
     complete = ~np.isnan(values).any(axis=0)
     if not complete.any():
         raise ValueError(f"no row has a number for {' and '.join(map(repr, labels))}")
     missing = np.array(numbers)[~complete]
     if len(table.names) == 1:  # a lone column's empty cell is a blank row
-        missing = np.sort(np.append(missing, _skipped(numbers)))
+        blank = np.setdiff1d(_skipped(numbers), [row.number for row in table.comments])
+        missing = np.sort(np.append(missing, blank))
     if missing.size:
         notes.append(
             f"left out {missing.size:,} {'row' if missing.size == 1 else 'rows'} with a missing "
@@ -141,8 +169,8 @@ def _from_table(
 
 def _gather(
     table: Table, positions: Sequence[int], delimiter: str | None
-) -> tuple[list[int], list[list[Cell]], dict[int, str]]:
-    """The numbers of the rows, the chosen columns' cells, and the rows with labels like Total."""
+) -> tuple[list[int], list[list[Cell]], dict[int, str], Cell]:
+    """The rows' numbers, the chosen cells, the rows with labels like Total, and the last label."""
     width = len(table.names)
     numbers: list[int] = []
     columns: list[list[Cell]] = [[] for _ in positions]
@@ -159,12 +187,14 @@ def _gather(
         label = next((cell for cell in row.cells if cell != ""), "")
         if width > 1 and isinstance(label, str) and _SUMMARY.fullmatch(label):
             summaries[row.number] = label
-        elif row.number - 1 in summaries and filled(row) == 1 and is_text(label):
-            summaries[row.number] = str(label)  # a footnote
+        elif row.number - 1 in summaries and is_text(label):
+            is_footnote = filled(row) == 1
+            if is_footnote or _FURTHER_SUMMARY.fullmatch(str(label)):
+                summaries[row.number] = str(label)
         numbers.append(row.number)
         for column, position in zip(columns, positions, strict=True):
             column.append(cell_at(row, position))
-    return numbers, columns, summaries
+    return numbers, columns, summaries, label
 
 
 def _are_closing_rows(summaries: dict[int, str], numbers: list[int]) -> bool:
@@ -176,7 +206,11 @@ def _are_closing_rows(summaries: dict[int, str], numbers: list[int]) -> bool:
 
 
 def _decimal_mark(
-    cells: Sequence[Cell], numbers: Sequence[int], table: Table, delimiter: str | None
+    cells: Sequence[Cell],
+    numbers: Sequence[int],
+    table: Table,
+    delimiter: str | None,
+    notes: list[str],
 ) -> str:
     """The mark that the column proves, or else its neighbours; 1,234 alone proves none."""
     if mark := proven_mark(cells):
@@ -185,12 +219,21 @@ def _decimal_mark(
     if index is None:
         return "."
     proven = {proven_mark([cell]) for row in table.head for cell in row.cells} - {None}
-    if len(proven) == 1:
-        return str(proven.pop())
-    # Three decimals are common. They look like thousands only among whole numbers or semicolons.
-    among_whole = any(str(cell).lstrip("-").isdigit() and cell != "0" for cell in cells)
     cell = cells[index]
     has_point = "." in str(cell).replace("．", ".")
+    if len(proven) == 1:
+        mark = str(proven.pop())
+        if has_point == (mark == "."):
+            return mark
+        # A date such as 12.05, or a list such as "1,2", shows the mark that the delimiter denies.
+        if (delimiter, mark) not in ((";", "."), (",", ",")):
+            notes.append(
+                f"read {cell!r} as {to_number(cell, mark):.15g}, since other columns have a "
+                f"decimal {_MARK_NAMES[mark]}; --decimal says otherwise"
+            )
+            return mark
+    # Three decimals are common. They look like thousands only among whole numbers or semicolons.
+    among_whole = any(str(cell).lstrip("-").isdigit() and cell != "0" for cell in cells)
     if has_point and (delimiter == "," or not (among_whole or delimiter == ";")):
         return "."
     raise ValueError(
@@ -213,8 +256,8 @@ def _convert(label: str, cells: Sequence[Cell], numbers: Sequence[int], decimal:
                 )
             else:
                 problem = "is not a number; correct it, or write NA for a missing value"
-                if index == 0:
-                    problem += f" (if it is a name, give --header-row {numbers[0]})"
+                if index < _MOST_TITLE_ROWS:
+                    problem += f" (if it is a name, give --header-row {numbers[index]})"
             raise ValueError(f"row {numbers[index]}, {label}: {cell!r:.60} {problem}")
         values[index] = value
     return values

@@ -75,13 +75,15 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def _code_page(data: bytes, names: Sequence[str]) -> str:
-    """Digits are the same in all code pages, so a wrong guess can spoil only a name."""
+    """Digits are the same in all code pages; names, and the gaps between thousands, are not."""
     head = data[:_HEAD_BYTES]
     if keys := [name_key(name) for name in names if not name.isascii()]:
         for page in (*_CODE_PAGES, "utf-8"):  # UTF-8 with a stray byte from elsewhere
             text = name_key(head.decode(page, errors="replace"))
             if all(key in text for key in keys):
                 return page
+    if gap := re.search(rb"\d([\xca\xff])\d{3}", head):  # the no-break space of a Mac, or of DOS
+        return "mac_roman" if gap[1] == b"\xca" else "cp850"
     # Western text has lone accents among ASCII letters, too few for a detector to go by.
     if not re.search(rb"[\x80-\xff]{3}", head):
         with contextlib.suppress(UnicodeError):

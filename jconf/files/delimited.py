@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from jconf.files.decoding import name_key
 from jconf.files.numerals import Cell, is_number, is_text
 
 HEAD_ROWS = 200
@@ -55,6 +56,8 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
             if len(record) > 1:  # a stray quotation mark would swallow the rows below it
                 list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+                if _are_whole_rows(record, len(cells), delimiter):
+                    raise csv.Error("a quoted cell holds whole rows")
             trimmed = [cell.strip() for cell in cells]
             if any(trimmed):
                 yield Row(number, trimmed, is_comment)
@@ -64,6 +67,11 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise ValueError(
             f"row {number} cannot be split into cells ({error}); look for a stray quotation mark"
         ) from None
+
+
+def _are_whole_rows(lines: Sequence[str], width: int, delimiter: str) -> bool:
+    """Two ditto marks pass for one quoted cell. Commas and spaces may be part of its prose."""
+    return delimiter not in ", " and all(line.count(delimiter) == width - 1 > 0 for line in lines)
 
 
 def check_delimiter(given: str) -> str:
@@ -94,6 +102,7 @@ def find_delimiter(text: str, decimal: str | None, columns: Sequence[str]) -> st
         return SPACES
     for delimiter in ("," + SPACES)[:: -1 if decimal == "," else 1]:
         if _separates_numbers(body, delimiter):
+            _check_commas(lines, delimiter)
             return delimiter
     # No numbers so far, or rows that end early: go by the header.
     if len(lines) > 1 and "\t" in lines[0] and not is_number(lines[1]):
@@ -103,6 +112,20 @@ def find_delimiter(text: str, decimal: str | None, columns: Sequence[str]) -> st
     first = next((row for row, line in enumerate(lines) if is_number(line)), len(lines))
     in_header = first > 0 and commonest in lines[first - 1]
     return commonest if in_header or 2 * counts[commonest] > len(lines) else ONE_COLUMN
+
+
+def _check_commas(lines: Sequence[str], delimiter: str) -> None:
+    """Under a single name, EUR 1,50 must not become a label and the number 50."""
+    split = [line for line in lines if "," in line]
+    if delimiter == "," and "," not in lines[0] and all(map(_is_marked_amount, split)):
+        raise ValueError(
+            f"{split[0]!r:.60} may be one cell or two; give --delimiter comma for two columns, "
+            "or remove the text before the numbers"
+        )
+
+
+def _is_marked_amount(line: str) -> bool:
+    return bool(re.fullmatch(r"[^,]*\d,\d+", line)) and is_text(line.partition(",")[0])
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -137,7 +160,8 @@ def _is_one_column(lines: Sequence[str], decimal: str | None, columns: Sequence[
         return True
     if len(_cells(header, ",")) > 1:
         # "Weight, kg" above 1,5 is not how a program writes two columns.
-        if ", " not in header or any(name in _cells(header, ",") for name in columns):
+        names = {name_key(cell) for cell in _cells(header, ",")}
+        if ", " not in header or any(name_key(name) in names for name in columns):
             return False
     elif header or not all("," in line for line in numbers):
         return True

@@ -26,6 +26,8 @@ class Table(NamedTuple):
     head: list[Row]
     """The first rows of data, from which the layout is judged."""
     rest: Iterator[Row]
+    comments: list[Row]
+    """Those below the header; complete once `rest` has been read."""
 
     @property
     def names(self) -> list[str]:
@@ -76,8 +78,16 @@ def find_table(rows: Iterator[Row], wanted: Sequence[str], header_row: int | Non
     if not head:
         raise ValueError(f"it has no numbers below its header, row {start}")
     skipped = [row for row in body if row.number < start]
-    table = Table(header, skipped, head, (row for row in rows if not row.is_comment))
-    return _with_row_numbers_named(table)
+    comments = [row for row in top if row.is_comment and row.number > (start or head[0].number)]
+
+    def rest() -> Iterator[Row]:
+        for row in rows:
+            if row.is_comment:
+                comments.append(row)
+            else:
+                yield row
+
+    return _with_row_numbers_named(Table(header, skipped, head, rest(), comments))
 
 
 def _row_naming(rows: Sequence[Row], wanted: Sequence[str]) -> Row | None:
@@ -86,7 +96,10 @@ def _row_naming(rows: Sequence[Row], wanted: Sequence[str]) -> Row | None:
     keys = {name_key(name) for name in wanted if not (name.isdecimal() and int(name) <= width)}
     if not keys:
         return None
-    searched = rows[:1] if all(map(is_number, keys)) else rows
+    searched = rows
+    if all(map(is_number, keys)):  # the data may hold such a name too
+        titles = itertools.takewhile(lambda row: filled(row) == 1 and is_text(row.cells[0]), rows)
+        searched = rows[: 1 + (len(list(titles)) if width > 1 else 0)]
     holding = [row for row in searched if keys <= {name_key(_name(cell)) for cell in row.cells}]
     header = max(holding, key=filled, default=None)
     for row, below in itertools.pairwise(rows):
@@ -128,8 +141,13 @@ def _likely_header(rows: Sequence[Row]) -> Row | None:
 def _comment_header(top: Sequence[Row], body: Sequence[Row]) -> Row | None:
     """NumPy and gnuplot put the names in a comment just above the numbers."""
     above = [row for row in top if row.number == body[0].number - 1]
-    fits = above and len(above[0].cells) == len(body[0].cells)
-    return above[0] if fits and all(map(is_text, above[0].cells)) else None
+    if not above or not all(map(is_text, above[0].cells)):
+        return None
+    header = above[0]
+    unnamed = len(body[0].cells) - len(header.cells)
+    if unnamed == 1 and all(row.cells[0] == str(n) for n, row in enumerate(body, start=1)):
+        return header._replace(cells=["#", *header.cells])  # the name of the rows' numbers
+    return None if unnamed else header
 
 
 def _with_row_numbers_named(table: Table) -> Table:

@@ -53,6 +53,10 @@ SAVED_FORMS = {
     "excel hint": "sep=;\n" + GERMAN,
     "thousands points": GERMAN.replace("1730", "1.730"),
     "thousands spaces": GERMAN.replace("1730", "1\u202f730"),
+    **{
+        f"thousands spaces in {page}": GERMAN.replace("1730", "1\u00a0730").encode(page)
+        for page in ("cp1252", "mac_roman", "cp850")
+    },
     "thousands apostrophes": CLEAN.replace("1730", "1’730"),
     "thousands commas": CLEAN.replace("1730.125", '"1,730.125"'),
     "title": "Survey, 2024\n\n" + CLEAN,
@@ -67,6 +71,8 @@ SAVED_FORMS = {
     "line break in a cell": CLEAN.replace("Zoë Ann", '"Zoë\nAnn"'),
     "semicolons in a cell": CLEAN.replace("\n", ",a;b\n"),
     "totals": CLEAN + "Total,1733.375,34\n",
+    "mean and spread": CLEAN + "Mean,433.3,8.5\nStd. dev.,864.5,1.3\nMax,1730.125,10\n",
+    "a column called #": "#\tGröße\n1\t1.5\n2\t-2.25\n3\t1730.125\n4\t4\n",
     "R's row numbers": '"Größe" "b"\n"1" 1.5 7\n"2" -2.25 7\n"3" 1730.125 7\n"4" 4 7\n',
     "NumPy's header": "# Größe b\n1.5 7\n-2.25 7\n1.730125e+03 7\n4 7\n",
     "workbook": workbook(
@@ -93,6 +99,8 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(form):
         "1.5,\n-2.25,\n1730.125,\n4\n",
         "size\n1,5\n-2,25\n1 730,125\n4,0\n",
         "Sizes, March 2024\n\nsize in cm\n1,5\n-2,25\n1730,125\n4,0\n",
+        "size\n1,5\n-2,25\n1\u00a0730,125\n4,0\n".encode("mac_roman"),
+        "size\n1,5\n-2,25\n1\u00a0730,125\n4,0\n".encode("cp850"),
         ",size\n0,1.5\n1,-2.25\n2,1730.125\n3,4\n",
         "day\tsize\n01.02.2024\t1.5\n02.02.2024\t-2.25\n03.02.2024\t1730.125\n04.02.2024\t4\n",
     ],
@@ -120,13 +128,37 @@ def test_the_wanted_name_tells_the_code_page(name, page):
         ("1,5\n2,25\n", "--decimal", {"decimal": ","}, [1.5, 2.25]),
         ("Weight, kg\n1,5\n2,25\n", "--decimal", {"decimal": ","}, [1.5, 2.25]),
         ("1,500\n2,250\n", "--delimiter", {"delimiter": "none", "decimal": "."}, [1500, 2250]),
+        ("Report,2024\nname,x\np,1\nq,2\n", "--header-row 2", {"header_row": 2}, [1, 2]),
+        ("a;x\n12.05;1,234\n13.05;2,500\n", "--decimal", {"decimal": ","}, [1.234, 2.5]),
+        ("price\nEUR 1,50\nEUR 2,75\n", "--delimiter", {"delimiter": ","}, [50, 75]),
         ("2nd try\n1\n2\n", "--header-row", {"header_row": 1}, [1, 2]),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(text, option, settings, expected):
+    columns = ("x",) if text.startswith("a;x") else ()
     with pytest.raises(ValueError, match=option):
-        read(text)
-    assert only(text, **settings) == expected
+        read(text, *columns)
+    assert only(text, *columns, **settings) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "note"),
+    [
+        ("a,x\n# 1,5\nq,6\nr,7\n", [6, 7], "begin with # (row 2)"),
+        ("a,x\n" + "p,1\n" * 300 + "# 1,5\n", [1] * 300, "begin with # (row 302)"),
+        ("a,x\np,1\nq,2\nTotal hours,3\n", [1, 2, 3], "may be a total (row 4)"),
+        ("x\n120,135,150\n190\n", [120135150, 190], "--delimiter comma"),
+        ("x\n120 135\n190\n", [120135, 190], "--delimiter space"),
+        ("a\tx\n1,2\t1.234\n3,4\t2.500\n", [1234, 2500], "read '1.234' as 1234"),
+        ('a,x\n"1,2",1.234\n"3,4",2.500\n', [1.234, 2.5], ""),
+        ("x\n1\n# second day\n2\n", [1, 2], ""),
+        ("a, X\n1,2\n3,4\n", [2, 4], ""),
+    ],
+)
+def test_guesses_are_reported_and_nothing_else(text, expected, note):
+    columns = read(text, "x")
+    assert [values.tolist() for values in columns.values.values()] == [expected]
+    assert [note in remark for remark in columns.notes] == [True] * bool(note)
 
 
 def test_three_decimals_are_decimals_unless_a_neighbour_says_otherwise():
@@ -157,6 +189,7 @@ def test_rows_with_a_missing_cell_are_counted_and_left_out_of_every_column():
         ("x,y\n1,2\n1,5,3\n4,5\n", ("y",), "row 3 has 3 cells"),
         ("x y z\n1 2 3\n4 6\n7 8 9\n", ("y",), "row 3 has 2 cells"),
         ('x,a\n1,"p\n2,q\n3,r\n', ("x",), "row 2.*quotation mark"),
+        ('a\tx\np\t1\n"\t2\n"\t3\nq\t4\n', ("x",), "row 3.*quotation mark"),
         ("id,share\n1,12%\n2,15%\n", (), "several columns.*'id', 'share'"),
         ("x,x\n1,2\n3,4\n", ("x",), "--column 1 or --column 2"),
         ("x,y\n1,2\n3,4\n", ("x", "X"), "twice"),
@@ -177,6 +210,7 @@ def test_bad_files_get_a_message_and_no_number(data, columns, message):
 def test_columns_by_position_and_by_a_numeric_name():
     assert only("1,5\n2,6\n", "2") == [5, 6]
     assert only("town,2019,2020\na,1,2\nb,3,4\n", "2020") == [2, 4]
+    assert only("Births\n\ntown,2019,2020\na,1,2\nb,3,4\n", "2020") == [2, 4]
     assert only("ok\nTRUE\nfalse\n") == [1, 0]
 
 
