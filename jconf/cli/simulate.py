@@ -1,5 +1,6 @@
 """`jconf simulate`: the coverage of intervals for a mean."""
 
+import dataclasses
 import math
 import os
 from typing import TYPE_CHECKING, Annotated, Any
@@ -136,4 +137,15 @@ def _readable(dataset: "xr.Dataset", confidence: Confidence) -> list[dict[str, A
     decimals = min(max(3, 1 - math.floor(math.log10(error))), 12)
     records = [dict(zip(columns_of(shown), row, strict=True)) for row in rows_of(shown)]
     rates = {"coverage", "se", "miss_lower", "miss_upper"} & set(records[0])
-    return [row | {name: f"{row[name]:.{decimals}f}" for name in rates} for row in records]
+    return [row | {name: _Rate(row[name], decimals) for name in rates} for row in records]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Rate:
+    """Keeps its closing zeros in a table, and is aligned as a number, which text would not be."""
+
+    value: float
+    decimals: int
+
+    def __str__(self) -> str:
+        return f"{self.value:.{self.decimals}f}"

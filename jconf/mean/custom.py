@@ -47,6 +47,8 @@ def _traced(label: str, function: Callable[..., Any], n: int) -> Traced:
         raise ValueError(
             f"{what} must return (lower, upper), two single numbers, got shapes {shapes}"
         )
+    if any(leaf.dtype.kind == "c" for leaf in jax.tree.leaves(result)):
+        raise ValueError(f"{what} must return real bounds, got complex ones")
     return Traced(function, fingerprint)
 
 

@@ -5,7 +5,9 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.probabilities import binomial_pmf
@@ -16,9 +18,17 @@ from jconf.numerics.roots import first_true
 _LARGEST_SUMMED_DEVIATION = 2000.0
 
 
+def tie_tolerance(dtype: DTypeLike) -> float:
+    """The share of a tail by which rounding may keep a probability from equalling it."""
+    return min(1e-5, 4096 * float(jnp.finfo(dtype).eps))
+
+
+TIE = tie_tolerance(np.float64)
+
+
 def reaches(probability: Array, tail: Array) -> Array:
     """probability ≥ tail, where equality up to rounding counts as equality."""
-    return probability >= tail * (1 - min(1e-5, 4096 * float(jnp.finfo(probability.dtype).eps)))
+    return probability >= tail * (1 - tie_tolerance(probability.dtype))
 
 
 def binomial_quantile(n: Array, p: Array, q: Array, tail: Array, z: Array) -> Array:

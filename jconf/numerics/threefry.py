@@ -26,6 +26,17 @@ def threefry(key: Array, left: Array, right: Array) -> tuple[Array, Array]:
     return left, right
 
 
+def joined(high: Array, low: Array) -> Array:
+    """Two 32-bit words as one of 64."""
+    return high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64)
+
+
+def index_below(limit: Array | int, bits: Array) -> Array:
+    """⌊limit · u⌋ for a 64-bit fraction u: no value's chance is off by more than 2⁻⁶⁴."""
+    limit = jnp.asarray(limit).astype(jnp.uint64)
+    return ((bits >> 32) * limit + ((bits & 0xFFFFFFFF) * limit >> 32) >> 32).astype(jnp.int32)
+
+
 def splitmix(state: Array, position: Array | int) -> Array:
     """Output number `position` of SplitMix64 (Steele, Lea and Flood, 2014) from a uint64 state.
 

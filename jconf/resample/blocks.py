@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array
 
 from jconf.arguments.numbers import Floats
+from jconf.numerics.cubics import look_up
 from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
 from jconf.numerics.threads import on_all_cores, thread_count
-from jconf.resample.draws import Scheme, pick, random_rows, streams, trimmed_sums
+from jconf.resample.draws import Scheme, random_rows, streams, trimmed_sums
 from jconf.resample.enumeration import numbered_rows
 
 Kernel = Callable[[Array], Array]
@@ -44,12 +45,12 @@ def _fitting(bytes_per_resample: int, least: int = 1) -> int:
 
 def _of_each(kernel: Kernel, sample: Array, rows: Callable[[], Array], numbers: Array) -> Array:
     if not on_cpu():
-        return jax.vmap(kernel)(pick(sample, rows()))
+        return jax.vmap(kernel)(look_up(sample, rows()))
     # The branch is always taken. It makes XLA store the resamples: fused into a sum they are
     # drawn without vector instructions, at a sixth of the speed.
     shape = (*jax.eval_shape(rows).shape, *sample.shape[1:])
     resamples = jax.lax.cond(
-        numbers[0] >= 0, lambda: pick(sample, rows()), lambda: jnp.zeros(shape, sample.dtype)
+        numbers[0] >= 0, lambda: look_up(sample, rows()), lambda: jnp.zeros(shape, sample.dtype)
     )
     return jax.vmap(kernel)(resamples)
 

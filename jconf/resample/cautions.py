@@ -2,7 +2,8 @@
 
 import math
 
-from jconf.resample.distribution import TIE, Distribution
+from jconf.numerics.quantiles import TIE
+from jconf.resample.distribution import Distribution
 
 MOST_RESAMPLES = 10**9
 

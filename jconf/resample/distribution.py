@@ -7,10 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from jconf.arguments.numbers import Floats
+from jconf.numerics.quantiles import TIE
 
 _EPSILON = float(np.finfo(np.float64).eps)
-# A tail that equals alpha/2 up to rounding counts as equal, as it does for a proportion.
-TIE = 4096 * _EPSILON
 # Thinning joins neighbours that lie within this share of a Monte Carlo standard error.
 _THINNING = 0.04
 

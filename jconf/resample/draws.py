@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jconf.numerics.threefry import splitmix, threefry
+from jconf.numerics.threefry import index_below, joined, splitmix, threefry
 
 Scheme = Literal["bootstrap", "split_sample"]
 
@@ -19,20 +19,13 @@ def resample_size(scheme: Scheme, n: int) -> int:
     return n if scheme == "bootstrap" else n // 2
 
 
-def pick(sample: Array, rows: Array) -> Array:
-    return sample.at[rows].get(**_IN_RANGE)
-
-
 def streams(key: Array, numbers: Array) -> Array:
     """The state of a stream of random bits for each numbered resample."""
-    high, low = threefry(key, jnp.zeros_like(numbers, jnp.uint32), numbers.astype(jnp.uint32))
-    return high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64)
+    return joined(*threefry(key, jnp.zeros_like(numbers, jnp.uint32), numbers.astype(jnp.uint32)))
 
 
 def _below(limit: Array | int, states: Array, position: Array) -> Array:
-    """⌊limit · u⌋ for a 64-bit fraction u: no value's chance is off by more than 2⁻⁶⁴."""
-    bits, limit = splitmix(states, position), jnp.asarray(limit).astype(jnp.uint64)
-    return ((bits >> 32) * limit + ((bits & 0xFFFFFFFF) * limit >> 32) >> 32).astype(jnp.int32)
+    return index_below(limit, splitmix(states, position))
 
 
 def _is_taken(states: Array, row: Array, taken: Array, n: int) -> Array:

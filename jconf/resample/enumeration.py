@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jconf.resample.draws import Scheme, pick, resample_size
+from jconf.numerics.cubics import look_up
+from jconf.resample.draws import Scheme, resample_size
 
 # 2,704,156 subsamples and 1,352,078 multisets.
 LARGEST_ENUMERATED: dict[Scheme, int] = {"split_sample": 24, "bootstrap": 12}
@@ -38,8 +39,8 @@ def _slacks(numbers: Array, n: int, size: int) -> Array:
     def largest_member(rest: Array, steps: Array) -> tuple[Array, Array]:
         slack = jnp.zeros_like(rest)
         for bit in reversed(range(bits)):
-            slack += jnp.where(pick(steps, slack + 2**bit) <= rest, 2**bit, 0)
-        return rest - pick(steps, slack), slack
+            slack += jnp.where(look_up(steps, slack + 2**bit) <= rest, 2**bit, 0)
+        return rest - look_up(steps, slack), slack
 
     table = jnp.array(binomials, jnp.int32)
     return jax.lax.scan(largest_member, numbers.astype(jnp.int32), table, reverse=True)[1]

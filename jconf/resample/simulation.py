@@ -12,11 +12,12 @@ from jax import Array
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import whole_number
+from jconf.numerics.cubics import look_up
 from jconf.numerics.devices import chunk_bytes
+from jconf.numerics.quantiles import TIE
 from jconf.resample import cautions, variants
-from jconf.resample.distribution import TIE
-from jconf.resample.draws import pick, random_rows, resample_size, streams, trimmed_sums
-from jconf.resample.statistics import exact_origin, t_ratio
+from jconf.resample.draws import random_rows, resample_size, streams, trimmed_sums
+from jconf.resample.statistics import exact_origin, exact_unit, t_ratio
 
 # With one short of a round number, the chance to fall beyond the 25th of them is exactly 2.5%.
 DEFAULT_RESAMPLES = 999
@@ -92,7 +93,7 @@ def _over_resamples(function: Callable[[Array], Array], sample: Array, states: A
     """`function` of a (resamples, n) array of bootstrap resamples, in blocks if that is large."""
 
     def of_block(states: Array) -> Array:
-        return function(pick(sample, random_rows("bootstrap", states, len(sample))))
+        return function(look_up(sample, random_rows("bootstrap", states, len(sample))))
 
     blocks = min(states.size, math.ceil(8 * sample.size * states.size / chunk_bytes()))
     if blocks == 1:
@@ -121,7 +122,8 @@ def mean_bounds(
     variant, n = variants.VARIANTS[method], len(sample)
     states = streams(jax.random.key_data(key), jnp.arange(resamples))
     origin = exact_origin(sample.min(), sample.max())
-    data = sample - origin
+    unit = exact_unit(sample - origin)
+    data = (sample - origin) / unit
     # In sums and not means, whole numbers stay exact, and a bound that equals the truth covers it.
     total = data.sum()
     if method == "studentized":
@@ -133,7 +135,7 @@ def mean_bounds(
         sums = trimmed_sums(variant.scheme, states, data, 0)
     lower, upper = variant.bounds(_Drawn(sums), variants.Original(total, -data), alpha)
     size = resample_size(variant.scheme, n)
-    return origin + lower / size, origin + upper / size
+    return origin + unit * (lower / size), origin + unit * (upper / size)
 
 
 # Among the intervals for a mean, "normal" alone is Wald's.

@@ -71,9 +71,15 @@ def exact_origin(low: Any, high: Any) -> Any:
     return low * ((high - low <= abs(low) / 2) & (high - low <= abs(high) / 2))
 
 
-def _unit(values: Floats) -> float:
-    """A power of two near the largest value: dividing by it is exact, and squares stay finite."""
-    return math.ldexp(1, math.frexp(float(np.abs(values).max()))[1] - 1)
+def exact_unit(values: Any) -> Any:
+    """A power of two near each column's largest value.
+
+    Dividing by it is exact, and squares stay finite.
+    """
+    arrays = jnp if isinstance(values, Array) else np
+    largest = abs(values).max(axis=0)
+    largest = arrays.where(largest == 0, 1, largest)
+    return largest / (2 * arrays.frexp(largest)[0])
 
 
 def _jackknife_of_weighted_sum(ordered: Floats, weights: Floats) -> Floats:
@@ -97,7 +103,7 @@ class TrimmedMean(Statistic):
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
         # The host divides, so that 2 of 10 is exactly 0.2.
         origin = exact_origin(sample[0], sample[-1])
-        unit, kept = _unit(sample - origin), size - 2 * self.cut(size)
+        unit, kept = exact_unit(sample - origin), size - 2 * self.cut(size)
         return (sample - origin) / unit, lambda sums: origin + unit * (sums / kept)
 
     def of(self, sample: Floats) -> float:
@@ -145,7 +151,7 @@ class StudentizedMean(Statistic):
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
         mean = Mean().of(sample)
         is_mean = np.abs(sample - mean) <= 2 * np.spacing(abs(mean))
-        unit = _unit(sample - mean)
+        unit = exact_unit(sample - mean)
         data = np.where(is_mean, 0, (sample - mean) / unit)
         se = unit * np.std((sample - mean) / unit, ddof=1) / math.sqrt(size)
         return data, lambda ratios: mean - se * ratios
@@ -211,7 +217,7 @@ class Spread(Statistic):
         return _sum_of_squares(resample)
 
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
-        unit = _unit(sample)
+        unit = exact_unit(sample)
         if self.is_root:
             return sample / unit, lambda squares: np.sqrt(squares / (size - 1)) * unit
         return sample / unit, lambda squares: squares / (size - 1) * unit * unit
@@ -224,7 +230,7 @@ class Spread(Statistic):
         return float(restore(np.asarray(_sum_of_squares(data))))  # type: ignore[arg-type]
 
     def leave_one_out(self, sample: Floats) -> Floats:
-        shifted = (sample - sample[0]) / _unit(sample)
+        shifted = (sample - sample[0]) / exact_unit(sample)
         squares = (shifted - shifted.mean()) ** 2
         left = np.maximum(squares.sum() - squares * len(sample) / (len(sample) - 1), 0)
         return np.sqrt(left) if self.is_root else left
@@ -242,8 +248,17 @@ class Correlation(Statistic):
         x, y = x - x.mean(), y - y.mean()
         return jnp.clip((x * y).sum() / (jnp.sqrt((x * x).sum()) * jnp.sqrt((y * y).sum())), -1, 1)
 
+    def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
+        return sample / exact_unit(sample), lambda values: values
+
     def limits(self, sample: Floats) -> tuple[float, float]:
         return -1.0, 1.0
+
+    def of(self, sample: Floats) -> float:
+        return super().of(sample / exact_unit(sample))
+
+    def leave_one_out(self, sample: Floats) -> Floats:
+        return super().leave_one_out(sample / exact_unit(sample))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jconf.numerics.threefry import threefry
+from jconf.numerics.threefry import joined, threefry
 
 MOST_REPLICATIONS = 10**12
 _PURPOSE_SHIFT = 24  # the top byte of the 64-bit counter, far above any replication's number
@@ -21,8 +21,7 @@ def stream_key(seed: int, *cell: float) -> NDArray[np.uint32]:
 
 def replication_bits(key: Array, replications: Array, purpose: int = 0) -> Array:
     """64 bits for each replication; each `purpose`, from 0 to 255, gives unrelated ones."""
-    high, low = _words(key, replications, purpose)
-    return high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64)
+    return joined(*_words(key, replications, purpose))
 
 
 def replication_keys(key: Array, replications: Array, purpose: int = 0) -> Array:

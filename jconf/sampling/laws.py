@@ -89,7 +89,10 @@ def law_of(label: str, distribution: Any) -> Law:
 
 def _basic_law(distribution: Any, mean: float, sf: Function) -> Law:
     lowest, highest = map(float, distribution.support())
-    return Law(mean, (lowest, highest), float(distribution.median()), distribution.cdf, sf)
+    median = float(distribution.median())
+    if np.isnan(median):  # as for a Poisson mean of 1e12; any central whole number will do
+        median = float(np.round(distribution.mean()))
+    return Law(mean, (lowest, highest), median, distribution.cdf, sf)
 
 
 def _classic_law(frozen: Any, mean: float) -> Law:

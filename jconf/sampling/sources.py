@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jconf.numerics.cubics import look_up, read_cubics
-from jconf.numerics.threefry import splitmix
+from jconf.numerics.threefry import index_below, splitmix
 from jconf.sampling.bits import fraction
 
 # Each tail of a quantile table is cut into octaves of probability, and those into equal pieces.
@@ -61,10 +60,7 @@ class Population(NamedTuple):
     values: Any
 
     def draw(self, bits: Array) -> Array:
-        # The high word of bits × size, from 32-bit halves. It is even to within size/2⁶⁴.
-        size = np.uint64(len(self.values))
-        index = ((bits >> 32) * size + (((bits & 0xFFFFFFFF) * size) >> 32)) >> 32
-        return look_up(self.values, index.astype(jnp.int32))
+        return look_up(self.values, index_below(len(self.values), bits))
 
 
 Table = QuantileTable | Histogram | Population

@@ -23,6 +23,7 @@ def test_the_table_the_file_and_the_plot(cli):
     assert "miss_upper" in header and "miss_lower" not in header
     assert first.split()[:4] == ["chi2(1)", "10", "wald", f"{expected.coverage[0, 0, 0]:.4f}"]
     assert len(rest) == 15
+    assert first[: header.index("coverage") + len("coverage")].endswith(first.split()[3])
     assert Path("study.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -213,6 +213,7 @@ def test_new_values_and_levels_do_not_compile(compilations):
         ((SAMPLE, ["t", "anne"]), {}, "one name or one function"),
         ((SAMPLE, lambda x, alpha: np.percentile(x, [5, 95])), {}, "jax.numpy in place of NumPy"),
         ((SAMPLE, lambda x, alpha: x), {}, "two single numbers"),
+        ((SAMPLE, lambda x, alpha: (x.min() * 1j, x.max())), {}, "real bounds"),
         ((SAMPLE, lambda x, alpha: {}["low"]), {}, "KeyError: 'low'"),
         ((SAMPLE, lambda x: (0, 1)), {}, r"called as method\(sample, alpha\)"),
     ],

@@ -139,3 +139,10 @@ def distinct(sample):
 def test_bad_input(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         resample_interval(*arguments, **options)
+
+
+def test_a_correlation_does_not_depend_on_the_units():
+    plain = resample_interval(PAIRS, "correlation", "bca", resamples=2000)
+    scaled = resample_interval(PAIRS * [1e-170, 1e160], "correlation", "bca", resamples=2000)
+    assert scaled.estimate == pytest.approx(np.corrcoef(PAIRS.T)[0, 1], rel=1e-12)
+    assert tuple(scaled) == pytest.approx(tuple(plain), rel=1e-12)

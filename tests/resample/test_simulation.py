@@ -37,6 +37,13 @@ def test_a_kernel_agrees_with_the_checked_call(name):
     assert bounds(name, np.full(40, 0.1)) == (0.1, 0.1)
 
 
+@pytest.mark.parametrize("name", simulation.METHODS)
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_bounds_follow_the_scale_where_squares_would_not(name, scale):
+    scaled = np.array(bounds(name, DATA * scale)) / scale
+    assert scaled == pytest.approx(bounds(name, DATA), rel=1e-12)
+
+
 def test_a_bound_of_whole_numbers_can_equal_a_mean_of_zero():
     # The mean is 0.25, and 0.5 is the 95% quantile of its bootstrap distribution.
     sample = np.repeat([-1.0, 1.0], [15, 25])

@@ -143,3 +143,8 @@ def test_scipys_new_distributions_give_the_same_draws():
         np.testing.assert_allclose(
             draw(prepare(new).table), draw(prepare(classic).table), rtol=1e-10, atol=1e-12
         )
+
+
+def test_a_poisson_mean_so_large_that_scipy_has_no_median():
+    scores = (draw(prepare("poisson(1e12)").table) - 1e12) / 1e6
+    assert stats.kstest(scores, "norm").pvalue > 0.01
