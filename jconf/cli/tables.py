@@ -1,5 +1,6 @@
 """Tables for people to read."""
 
+import itertools
 import math
 import sys
 from collections.abc import Sequence
@@ -65,9 +66,9 @@ def _cell(value: Any, digits: int) -> str:
 
 
 def _digits_for(record: dict[str, Any], digits: int) -> int:
-    """More digits where the bounds would otherwise look alike."""
-    lower, upper = record.get("lower"), record.get("upper")
-    if isinstance(lower, float) and isinstance(upper, float) and 0 < upper - lower < math.inf:
-        shared = math.log10(max(abs(lower), abs(upper)) / (upper - lower))
-        return min(17, max(digits, math.ceil(shared) + 4))
-    return digits
+    """More digits where an estimate and its bounds would otherwise look alike."""
+    given = (record.get(name) for name in ("lower", "estimate", "upper"))
+    points = sorted({value for value in given if isinstance(value, float) and math.isfinite(value)})
+    gaps = [(max(abs(a), abs(b)), b - a) for a, b in itertools.pairwise(points)]
+    shared = [math.log10(size / gap) for size, gap in gaps if gap < math.inf]
+    return min(17, max(digits, math.ceil(max(shared, default=0)) + 4))

@@ -35,7 +35,7 @@ def run_compiled(
 
 
 @functools.cache
-def _is_known(name: str, value: str | bool | int) -> bool:
+def _is_known(name: str, value: Any) -> bool:
     try:
         jax.jit(lambda x: x).lower(np.int32(0)).compile({name: value})
     except (RuntimeError, ValueError):

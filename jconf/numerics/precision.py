@@ -50,8 +50,8 @@ def _computes_in_float64(device: jax.Device) -> bool:
 
 
 def as_floats(*values: ArrayLike) -> tuple[Array, ...]:
-    """The values in their common floating type; integers take the default one."""
+    """The values in their common floating type, float32 at least; integers take the default one."""
     arrays = [jnp.asarray(value) for value in values]
     floats = [array for array in arrays if jnp.issubdtype(array.dtype, jnp.floating)]
-    dtype = jnp.result_type(float, *floats)
+    dtype = jnp.promote_types(jnp.result_type(float, *floats), jnp.float32)
     return tuple(array.astype(dtype) for array in arrays)

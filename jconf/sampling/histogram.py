@@ -112,7 +112,7 @@ def _tabulated(
         error,
         lowest=left.min(),
         highest=(left + reach).max(),
-        mean=masses @ (left + reach / 2),
+        mean=float(masses @ (left + reach / 2)),
     )
 
 

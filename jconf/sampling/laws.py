@@ -75,7 +75,7 @@ def law_of(label: str, distribution: Any) -> Law:
         raise ValueError(f"the parameters of the distribution {label!r} are out of range")
     if not np.isfinite(mean):
         raise ValueError(
-            f"the distribution {label!r} has no finite mean for an interval to cover; "
+            f"the distribution {label!r} has no finite mean (in float64) to cover; "
             "choose one with lighter tails"
         )
     if hasattr(distribution, "dist"):

@@ -55,6 +55,11 @@ def test_labels_stay_text(capsys):
     assert capsys.readouterr().out.splitlines()[-1].split() == ["[red]\\x1b[2J", "inf"]
 
 
+def test_a_one_sided_bound_is_told_from_its_estimate(capsys):
+    print_table([{"estimate": 1e9 + 0.5, "lower": -float("inf"), "upper": 1e9 + 0.75}], "title")
+    assert capsys.readouterr().out.split()[-3:] == ["1000000000.5", "-inf", "1000000000.75"]
+
+
 def test_info_and_the_choice_of_device(cli):
     outcome = cli("info", "--device", "cpu")
     assert f"jax {jax.__version__}" in outcome.out

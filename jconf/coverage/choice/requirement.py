@@ -1,6 +1,7 @@
 """Whether a sample size meets a requirement on width and coverage, at a p or over a range."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,10 +123,11 @@ class Requirement:
             values = values.reshape(grid.shape)
             worst[rows] = np.maximum(worst[rows], values.max(axis=1))
 
-            around = np.clip(values.argmax(axis=1)[:, None] + [-1, 1], 0, grid.shape[1] - 1)
+            around: Any = np.clip(values.argmax(axis=1)[:, None] + [-1, 1], 0, grid.shape[1] - 1)
             low, high = np.take_along_axis(grid, around, axis=1).T
             # Between two points of the grid a smooth peak rises by less than it falls beside them.
-            rise = worst[rows] - np.take_along_axis(values, around, axis=1).min(axis=1)
+            beside: Any = np.take_along_axis(values, around, axis=1)
+            rise = worst[rows] - beside.min(axis=1)
             is_open = np.full(len(rows), True)
             if limit is not None:
                 is_open = (worst[rows] <= limit * (1 + _ROUNDING)) & (worst[rows] + rise > limit)
