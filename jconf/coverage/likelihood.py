@@ -21,7 +21,7 @@ from jconf.coverage.progress import Progress
 from jconf.coverage.schedule import Job, Schedule, check_reps, reps_per_job, sum_jobs
 from jconf.likelihood.batches import bytes_per_fit
 from jconf.likelihood.ends import METHODS, check_method, find_ends
-from jconf.likelihood.model import Model, check_model, check_own_scales, wide_type
+from jconf.likelihood.model import Model, as_static, check_model, check_own_scales, wide_type
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import (
     Layout,
@@ -191,7 +191,7 @@ def _check_simulator(simulate: Any, layout: Layout) -> tuple[Traced, Any]:
             "jax.random and that key, and not with NumPy"
         )
     widened = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, wide_type(s.dtype)), shapes)
-    return Traced(simulate, fingerprint), _as_arguments(widened)
+    return as_static(simulate, fingerprint), _as_arguments(widened)
 
 
 def _check_truths(theta: Any) -> tuple[Layout, Floats]:

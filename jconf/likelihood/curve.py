@@ -37,10 +37,10 @@ def _walk(model: Model, data: tuple[Array, ...], peak: Peak, chosen: Array, grid
         is_allowed = peak.domain.holds(start).all()
         here = profile_at(objective, start, chosen, peak.domain, ~is_allowed)
         is_good = is_allowed & here.is_maximal
-        chord = here.point - last[0]
+        chord = here.restart - last[0]
         run = jnp.where(chosen, chord, 0.0).sum()
         trend = jnp.where(is_good & (run != 0), chord / run, last[1])
-        point = jnp.where(is_good, here.point, last[0])
+        point = jnp.where(is_good, here.restart, last[0])
         return (point, trend), jnp.where(is_good, here.value - peak.value, jnp.nan)
 
     first = peak.point, first_trend(peak, chosen)

@@ -21,6 +21,10 @@ _SHORTEST_STRETCH = 1e-30
 # Large terms that cancel leave noise in a value, without showing in its size.
 _HIDDEN_NOISE = 1e-4
 
+# Below this gain, steps that stay long while their gains shrink are nearing a plateau.
+# They are not doubled, lest they leap over its shore and into the noise.
+_SMALL_GAIN = 1e-2
+
 
 class Climb(NamedTuple):
     """The state of the search. `best.value` is -inf if the start was not finite."""
@@ -30,11 +34,14 @@ class Climb(NamedTuple):
     trial: Array
     stretch: Array  # the multiple of the step that leads to the trial
     cornered: Array  # whether the slope has changed sign over a negligible step, as at a kink
+    shore: Array  # where a plateau was first reached, or NaN
+    on_plateau: Array  # whether the search has stopped on one
     steps: Array
     done: Array
 
     def is_stationary(self) -> Array:
-        return jnp.isfinite(self.best.value) & (self.step.decrement < epsilon(self.trial) ** 0.4)
+        is_near = self.on_plateau | (self.step.decrement < epsilon(self.trial) ** 0.4)
+        return jnp.isfinite(self.best.value) & is_near
 
     def remaining_step(self) -> Array:
         """The last step, which squares the error; none if it is too long to take on trust."""
@@ -43,18 +50,40 @@ class Climb(NamedTuple):
 
 
 def maximize(
-    objective: Objective, start: Array, box: Box, movable: Array, tolerance: float, skip: Array
+    objective: Objective,
+    start: Array,
+    box: Box,
+    movable: Array,
+    tolerance: float,
+    skip: Array,
+    *,
+    is_thorough: bool,
 ) -> Climb:
-    """Climb until the squared distance to the top, in standard errors, is below `tolerance`."""
+    """Climb until the squared distance to the top, in standard errors, is below `tolerance`.
+
+    Where the supremum is at infinity, as for Student's degrees of freedom, that would end in
+    rounding noise. So stop on reaching a plateau; or, if `is_thorough`, at its first sign of noise.
+    """
 
     def advance(climb: Climb) -> Climb:
         local = expand(objective, climb.trial)
         first = climb.steps == 0
-        better, cornered = _compare(climb.best, local)
-        better = local.is_finite() & (first | better)
+        better, cornered, is_noisy = _compare(climb.best, local)
+        is_ashore = ~jnp.isnan(climb.shore[0])
+        is_spoilt = is_ashore & is_noisy
+        better = local.is_finite() & (first | better) & ~is_spoilt
         best = select(better, local, climb.best)
         step = newton_step(best, box, movable)
-        stretch = jnp.where(first, 1.0, _next_stretch(climb, step, local.gradient, better))
+        is_crawling = _is_crawling(climb.step, step, local.gradient)
+        is_fading = step.decrement < jnp.minimum(climb.step.decrement, _SMALL_GAIN)
+        is_level = better & is_crawling & is_fading & (step.decrement < plateau_height(start))
+        is_level &= ~step.arriving
+        shore = jnp.where(is_level & ~is_ashore, best.point, climb.shore)
+        shore = jnp.where(step.decrement > plateau_height(start), jnp.nan, shore)
+        on_plateau = is_spoilt if is_thorough else is_level
+        # Beyond the shore noise is looked for, so long leaps are safe again.
+        growth = jnp.where(is_level, 4.0, jnp.where(is_crawling & ~is_fading, 2.0, 0.0))
+        stretch = jnp.where(first, 1.0, _next_stretch(climb, growth, better))
         trial = box.move(best.point, within_reach(stretch * step.direction, best.point))
         # So near the top each step squares the error, unless rounding or a plateau prevents it.
         is_idle = (step.decrement < epsilon(start) ** 0.75) & (
@@ -65,39 +94,53 @@ def maximize(
         is_held_back = is_long & (first | (step.decrement > 2 * climb.step.decrement))
         done = (
             (((step.decrement < tolerance) | is_idle) & ~step.arriving & ~is_held_back)
+            | on_plateau
             | (first & ~better)
             | (trial == best.point).all()
             | (stretch < _SHORTEST_STRETCH)
             | (climb.steps >= _MOST_STEPS)
         )
         cornered = climb.cornered | (cornered & ~better)
-        return Climb(best, step, trial, stretch, cornered, climb.steps + 1, done)
+        return Climb(best, step, trial, stretch, cornered, shore, on_plateau, climb.steps + 1, done)
 
     zeros, one, no = jnp.zeros_like(start), jnp.ones((), start.dtype), jnp.array(False)
     unknown = Local(start, -jnp.inf * one, zeros, jnp.diag(zeros))
-    climb = Climb(unknown, Step(zeros, one, zeros > 0, no), start, one, no, jnp.int32(0), skip)
+    step = Step(zeros, one, zeros > 0, no)
+    climb = Climb(unknown, step, start, one, no, zeros * jnp.nan, no, jnp.int32(0), skip)
     return jax.lax.while_loop(lambda climb: ~climb.done, advance, climb)
 
 
-def _compare(old: Local, new: Local) -> tuple[Array, Array]:
-    """Whether the new point is higher, and whether a maximum is pinned between the two."""
+def plateau_height(like: Array) -> float:
+    """A function that is levelling off has arrived when it has less than this still to go."""
+    return epsilon(like) ** 0.25
+
+
+def _compare(old: Local, new: Local) -> tuple[Array, Array, Array]:
+    """Whether the new point is higher, a maximum is pinned between the two, and noise shows."""
     step = new.point - old.point
     slope_before, slope_after = (old.gradient * step).sum(), (new.gradient * step).sum()
     gain = new.value - old.value
+    # On a plateau the slope only falls, so a true gain lies between the two slopes.
+    excess = jnp.maximum(gain - slope_before, slope_after - gain)
+    is_noisy = excess > epsilon(step) ** 0.6 + 4 * rounding_of(old.value)
     # Where rounding hides the gain, as under a huge additive constant, the slopes still show it.
     is_hidden = jnp.abs(gain) < _HIDDEN_NOISE + 4 * rounding_of(old.value)
     gain = jnp.where(is_hidden, (slope_before + slope_after) / 2, gain)
     cornered = (slope_after < 0) & (slope_before < epsilon(step) ** 0.5)
-    return gain > 1e-4 * jnp.maximum(slope_before, 0.0), cornered
+    return gain > 1e-4 * jnp.maximum(slope_before, 0.0), cornered, is_noisy
 
 
-def _next_stretch(climb: Climb, step: Step, gradient: Array, better: Array) -> Array:
+def _is_crawling(last: Step, step: Step, gradient: Array) -> Array:
+    """Whether the new step goes on from the last one, and is about as long."""
+    still_to_gain = (gradient * last.direction).sum()
+    return (still_to_gain > 0) & ((gradient * step.direction).sum() > 0.8 * still_to_gain)
+
+
+def _next_stretch(climb: Climb, growth: Array, better: Array) -> Array:
     # Far out on an exponential or a logarithm Newton's steps never shrink, and would take
     # hundreds of turns. Doubling them takes a dozen.
-    still_to_gain = (gradient * climb.step.direction).sum()
-    is_crawling = (still_to_gain > 0) & ((gradient * step.direction).sum() > 0.8 * still_to_gain)
     stretch = climb.stretch
-    longer = jnp.where(is_crawling & (climb.steps > 2), 2 * stretch, 1.0)
+    longer = jnp.where((growth > 0) & (climb.steps > 2), growth * stretch, 1.0)
     after_success = jnp.where(stretch < 1, jnp.minimum(3 * stretch, 1.0), longer)
     after_failure = jnp.where(stretch > 1, jnp.maximum(stretch / 4, 1.0), stretch / 4)
     return jnp.where(better, after_success, after_failure)

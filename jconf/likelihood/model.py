@@ -1,7 +1,9 @@
 """A user's log-likelihood and data, checked for the usual mistakes before any work is done."""
 
+import dataclasses
 import functools
 import math
+import types
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -28,6 +30,30 @@ class Model(NamedTuple):
     largest_array: int  # elements, in one evaluation for one data set
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class _ByCode:
+    """Equal to the same lambda made anew, as on each turn of a loop, so that it compiles once."""
+
+    function: types.FunctionType
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByCode) and self._sources() == other._sources()
+
+    def _sources(self) -> list[int]:
+        f = self.function
+        defaults = *(f.__defaults__ or ()), *(f.__kwdefaults__ or {}).values()
+        return list(map(id, (f.__code__, f.__globals__, *(f.__closure__ or ()), *defaults)))
+
+
+def as_static(function: Callable[..., Any], fingerprint: bytes) -> Traced:
+    return Traced(
+        _ByCode(function) if isinstance(function, types.FunctionType) else function, fingerprint
+    )
+
+
 def check_data(data: tuple[Any, ...]) -> tuple[Any, ...]:
     """NumPy arrays in place of lists, pandas and JAX arrays; dictionaries of them stay so."""
     return tuple(_as_arrays(f"data[{place}]", item) for place, item in enumerate(data))
@@ -38,6 +64,10 @@ def _as_arrays(name: str, item: Any) -> Any:
         return {key: _as_arrays(f"{name}[{key!r}]", value) for key, value in item.items()}
     if item is None:
         return None
+    if isinstance(item, jax.core.Tracer):
+        raise ValueError(
+            f"{name} is being traced; under jit, vmap or grad use the kernel jconf.likelihood.fit"
+        )
     if isinstance(item, tuple) and any(np.ndim(part) for part in item):
         parts = [_as_arrays(f"{name}[{place}]", part) for place, part in enumerate(item)]
         return item._make(parts) if hasattr(item, "_make") else tuple(parts)
@@ -63,14 +93,15 @@ def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) ->
     usage = f"loglik({', '.join(arguments)})"
     fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
     _check_result(result)
-    traced = Traced(loglik, fingerprint)
+    traced = as_static(loglik, fingerprint)
     leaves, structure = jax.tree.flatten(data_shapes)
     largest_array, has_float32 = _inspect(traced, layout, tuple(leaves), structure)
     if has_float32:
         warnings.warn(
             "loglik computes with float32 values, so the results have about 7 digits at best. "
-            "It has probably captured an array made by jax.numpy: pass the data as arguments, "
-            "as in likelihood_interval(loglik, init, data), or keep them in NumPy arrays.",
+            "It has probably captured float32 data, such as an array made by jax.numpy: pass the "
+            "data as arguments, as in likelihood_interval(loglik, init, data), from float64 NumPy "
+            "arrays. The mean of booleans is float32 too, so convert those with astype(float).",
             LikelihoodWarning,
             stacklevel=4,
         )
@@ -103,9 +134,9 @@ def _inspect(loglik: Traced, layout: Layout, leaves: Any, structure: Any) -> tup
     try:
         jax.eval_shape(differentiate, *arguments)
     except (NotImplementedError, TypeError, ValueError) as error:
-        reason = str(error).strip().partition("\n")[0]
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
         raise ValueError(
-            f"JAX cannot differentiate loglik three times: {reason} Rewrite that part with "
+            f"JAX cannot differentiate loglik three times: {reason}. Rewrite that part with "
             "functions that it can."
         ) from error
     arrays = list(_arrays_in(jax.make_jaxpr(evaluate)(*arguments).jaxpr))
@@ -130,7 +161,7 @@ def check_own_scales(scales: tuple[Scale, ...], layout: Layout, start: Floats) -
             continue
         if scale not in checked:
             shape = jax.ShapeDtypeStruct((1,), np.float64)
-            forward, back = (Traced(f, trace("scale", "f(x)", f, shape)[0]) for f in scale[:2])
+            forward, back = (as_static(f, trace("scale", "f(x)", f, shape)[0]) for f in scale[:2])
             checked[scale] = Scale(forward, back)
         returned = float(scale.back(scale.forward(jnp.array([value])))[0])
         if not math.isclose(returned, value, rel_tol=1e-6, abs_tol=1e-12):

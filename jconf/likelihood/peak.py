@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of, select
-from jconf.likelihood.maximize import maximize
+from jconf.likelihood.maximize import maximize, plateau_height
 from jconf.likelihood.newton import Box, invert, size_of
 from jconf.likelihood.status import Status, first_of
 
@@ -36,7 +36,9 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
     # With several parameters l‴ depends on the last Hessian, not only on the last step.
     tolerance = eps ** (2 / 3) if len(start) == 1 else eps
     movable = jnp.ones(len(start), bool)
-    climb = maximize(objective, start, domain, movable, tolerance, jnp.array(False))
+    climb = maximize(
+        objective, start, domain, movable, tolerance, jnp.array(False), is_thorough=True
+    )
     point = domain.move(climb.best.point, climb.remaining_step())
 
     free = ~climb.step.pressed
@@ -57,6 +59,7 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
 
     nearest = jnp.where(point - domain.lower < domain.upper - point, domain.lower, domain.upper)
     is_singular = (inverse.smallest_pivot < 64 * eps) | (free & ~is_smooth).any()
+    is_singular |= climb.on_plateau
     is_stationary = climb.is_stationary() & ~climb.step.arriving
     is_near = ~is_singular & (jnp.abs(point - nearest) < eps**0.3 * se)
     on_limit = is_stationary & (~free | is_near)
@@ -71,6 +74,8 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
     is_regular = (status == Status.FOUND) & ~on_limit
     # Where the function is flat, the last step is mostly noise and may have led downhill.
     point, value = select(is_singular, (climb.best.point, climb.best.value), (point, values[0]))
+    # Profiles start from the near end of a plateau, where there is no noise yet.
+    point = jnp.where((status == Status.SINGULAR) & ~jnp.isnan(climb.shore), climb.shore, point)
     peak = Peak(
         point=point,
         estimate=jnp.where(on_limit, nearest, point),
@@ -161,13 +166,26 @@ def _bends_as_promised(
     return (second < 0) & counts.any() & (agrees | ~counts).all()
 
 
+def _sound_value(objective: Objective, point: Array, stride: Array) -> Array:
+    """The value, or NaN if its change over a short step is not what the slopes say.
+
+    Far out, terms such as gammaln(y + size) − gammaln(size) cancel to noise, which can be higher
+    than the maximum.
+    """
+    ends = jnp.stack([point, point + 1e-3 * stride])
+    values, slopes = jax.lax.map(lambda at: along(objective, at, ends[1] - ends[0], 1), ends)
+    allowed = plateau_height(point) + 4 * rounding_of(values[0]) + jnp.abs(slopes).mean() / 10
+    return jnp.where(jnp.abs(values[1] - values[0] - slopes.mean()) > allowed, jnp.nan, values[0])
+
+
 def _look_for_higher(objective: Objective, peak: Peak) -> Peak:
-    """Walk out along each parameter's ridge, as far as the function stays finite."""
+    """Walk out along each parameter's ridge, as far as the function is finite and not noise."""
     size = len(peak.point)
     strides = peak.ridges * peak.se[:, None]
     strides = jnp.concatenate([strides, -strides])
     points = peak.point + _EXPLORED_DISTANCES.astype(strides.dtype)[:, None, None] * strides
-    values = jax.lax.map(objective, points.reshape(-1, size)).reshape(-1, 2 * size)
+    pairs = points.reshape(-1, size), jnp.broadcast_to(strides, points.shape).reshape(-1, size)
+    values = jax.lax.map(lambda pair: _sound_value(objective, *pair), pairs).reshape(-1, 2 * size)
     is_blocked = ~(jnp.isfinite(values) & peak.domain.holds(points).all(axis=-1))
     values = jnp.where(jnp.cumsum(is_blocked, axis=0) > 0, -jnp.inf, values)
     return peak._replace(

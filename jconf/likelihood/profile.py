@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jconf.likelihood.derivatives import Objective, along, epsilon, rounding_of
-from jconf.likelihood.maximize import maximize
+from jconf.likelihood.maximize import maximize, plateau_height
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak, is_higher
 from jconf.likelihood.status import Status, first_of
@@ -22,12 +22,17 @@ _SEARCHING = -1
 # A profile that has levelled off this many first steps away is taken never to drop.
 _FAR = 1e6
 
+# A step lets a fading slope fall by at most this power of e, and so stays clear of the rounding
+# noise far out on a plateau.
+_MOST_FADING = 3.0
+
 
 class Profiled(NamedTuple):
     point: Array
     value: Array
     slope: Array
     is_maximal: Array  # if not, the value is only a lower bound of the profile
+    restart: Array  # the point; or the start, so that the next search goes no further on a plateau
 
 
 class End(NamedTuple):
@@ -53,6 +58,7 @@ class _Reading(NamedTuple):
     room: Array  # how much further the profile has to drop
     descent: Array  # how fast it drops, going outwards
     newton: Array  # Newton's step, outwards
+    fading: Array  # the distance over which the descent has been falling by a factor e, or inf
     is_inside: Array
     is_outside: Array
 
@@ -65,6 +71,7 @@ class _Search(NamedTuple):
     inside: Array  # the farthest point known to be above the cut-off
     outside: Array  # the nearest known to be below it, or NaN
     trend: Array  # how the other parameters follow, from `inside` onwards
+    descent: Array  # at `inside`
     trial: Array
     last_step: Array
     reach: Array  # how far from `inside` to try, after landing where the function fails
@@ -78,13 +85,16 @@ def profile_at(
     """Maximize over all the parameters but the one that the mask `chosen` marks."""
     if len(start) == 1:
         value, slope = along(objective, start, jnp.ones_like(start), 1)
-        return Profiled(start, value, slope, jnp.isfinite(value) & ~jnp.isnan(slope))
-    climb = maximize(objective, start, domain, ~chosen, epsilon(start) ** 0.6, skip)
+        return Profiled(start, value, slope, jnp.isfinite(value) & ~jnp.isnan(slope), start)
+    climb = maximize(
+        objective, start, domain, ~chosen, epsilon(start) ** 0.6, skip, is_thorough=False
+    )
     best, step = climb.best, climb.remaining_step()
     gradient = best.gradient + (best.hessian * step).sum(axis=1)
     value = best.value + ((best.gradient + gradient) * step).sum() / 2
     point = domain.move(best.point, step)
-    return Profiled(point, value, _pick(gradient, chosen), climb.is_stationary())
+    restart = jnp.where(climb.on_plateau, start, point)
+    return Profiled(point, value, _pick(gradient, chosen), climb.is_stationary(), restart)
 
 
 def predict(point: Array, trend: Array, chosen: Array, target: Array, domain: Box) -> Array:
@@ -94,7 +104,8 @@ def predict(point: Array, trend: Array, chosen: Array, target: Array, domain: Bo
 
 def first_trend(peak: Peak, chosen: Array) -> Array:
     ridge = jnp.where(chosen[:, None], peak.ridges, 0.0).sum(axis=0)
-    return jnp.where(peak.status == Status.FOUND, ridge, 0.0)
+    # A very skewed parameter follows the straight ridge only briefly, and would be thrown far off.
+    return jnp.where((peak.status == Status.FOUND) & ~(jnp.abs(peak.skew) > 1), ridge, 0.0)
 
 
 def profile_ends(objective: Objective, peak: Peak, z: Array, wanted: Array) -> End:
@@ -108,7 +119,9 @@ def profile_ends(objective: Objective, peak: Peak, z: Array, wanted: Array) -> E
             _pick(values, chosen) for values in (peak.point, peak.se, peak.skew, *peak.domain)
         )
         # Terrell's end is so near that two or three steps are usually enough.
-        guess = z * se / jnp.maximum(1 - outward * z * skew, 0.3)
+        # Where that is far or infinite, stay within the range that l‴ describes.
+        bend = outward * z * skew
+        guess = z * se / jnp.where(bend < 0.7, 1 - bend, bend * 0.3 / 0.7)
         first_step = jnp.where(jnp.isfinite(guess), guess, 0.1 * size_of(estimate))
         limit = jnp.where(outward > 0, upper, lower)
         side = _Side(peak, z, chosen, outward, estimate, Box(lower, upper), limit, first_step)
@@ -136,7 +149,7 @@ def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
         start = predict(old.inside, old.trend, chosen, old.trial, peak.domain)
         # Under vmap a finished search still comes this way, and must not keep the others waiting.
         here = profile_at(objective, start, chosen, peak.domain, old.result.status != _SEARCHING)
-        reading = _read(side, here)
+        reading = _read(side, old, here)
         new = _record(side, old, here, reading)
         trial = _next_trial(side, new, reading)
         return new._replace(
@@ -157,6 +170,7 @@ def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
         inside=peak.point,
         outside=jnp.full_like(peak.point, jnp.nan),
         trend=first_trend(peak, chosen),
+        descent=jnp.zeros_like(side.z),
         trial=side.limits.move(side.estimate, side.outward * side.first_step),
         last_step=endless,
         reach=endless,
@@ -166,18 +180,24 @@ def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
     return jax.lax.while_loop(lambda s: s.result.status == _SEARCHING, advance, search).result
 
 
-def _read(side: _Side, here: Profiled) -> _Reading:
+def _read(side: _Side, search: _Search, here: Profiled) -> _Reading:
     drop, descent, z = side.peak.value - here.value, -side.outward * here.slope, side.z
     room, root = z**2 / 2 - drop, jnp.sqrt(2 * jnp.maximum(drop, 0.0))
     newton = (z - root) * jnp.maximum(root, z / 10) / descent
     is_inside, is_outside = (room > 0) & jnp.isfinite(drop), (room <= 0) & here.is_maximal
-    return _Reading(room, descent, newton, is_inside, is_outside)
+    stride = jnp.abs(search.trial - _pick(search.inside, side.chosen))
+    ratio = jnp.where(search.steps == 0, drop / stride, search.descent) / descent
+    # Along a level ridge the descent is mere noise, and its ratios mean nothing.
+    is_measurable = jnp.abs(descent) * stride > epsilon(z) ** 0.55
+    is_fading = is_inside & here.is_maximal & is_measurable & (ratio > 1)
+    fading = jnp.where(is_fading, stride / jnp.log(ratio), jnp.inf)
+    return _Reading(room, descent, newton, fading, is_inside, is_outside)
 
 
 def _record(side: _Side, search: _Search, here: Profiled, reading: _Reading) -> _Search:
     """Narrow the bracket. A failure is no bracket, since a start from nearer by may succeed."""
-    inside = jnp.where(reading.is_inside, here.point, search.inside)
-    outside = jnp.where(reading.is_outside, here.point, search.outside)
+    inside = jnp.where(reading.is_inside, here.restart, search.inside)
+    outside = jnp.where(reading.is_outside, here.restart, search.outside)
     chord = jnp.where(jnp.isnan(outside), inside - search.inside, outside - inside)
     run = _pick(chord, side.chosen)
     tried = jnp.abs(search.trial - _pick(search.inside, side.chosen))
@@ -185,6 +205,7 @@ def _record(side: _Side, search: _Search, here: Profiled, reading: _Reading) -> 
         inside=inside,
         outside=outside,
         trend=jnp.where(run != 0, chord / run, search.trend),
+        descent=jnp.where(reading.is_inside, reading.descent, search.descent),
         reach=jnp.where(reading.has_failed, tried / 4, jnp.maximum(search.reach, 2 * tried)),
         steps=search.steps + 1,
     )
@@ -197,12 +218,13 @@ def _next_trial(side: _Side, search: _Search, reading: _Reading) -> Array:
     widening = jnp.where(
         reading.descent > 0, jnp.minimum(reading.newton, 4 * distance), distance / 2
     )
-    step = jnp.where(jnp.isnan(far), widening, width / 2)
+    longest = _MOST_FADING * reading.fading
+    step = jnp.where(jnp.isnan(far), jnp.minimum(widening, longest), width / 2)
     step = jnp.where(reading.has_failed, search.reach, jnp.minimum(step, search.reach))
 
     by_newton = search.trial + side.outward * reading.newton
     progress = side.outward * (by_newton - near)
-    is_converging = jnp.abs(reading.newton) < search.last_step / 2
+    is_converging = jnp.abs(reading.newton) < jnp.minimum(search.last_step / 2, longest)
     is_useful = is_converging & (progress > 0) & (progress < jnp.minimum(width, search.reach))
     return jnp.where(is_useful, by_newton, side.limits.move(near, side.outward * step))
 
@@ -231,7 +253,11 @@ def _judge(
     is_far = (distance > _FAR * side.first_step) | (gap < distance / _FAR)
     # Separated data are level until the formula overflows, which is no limit of the model.
     is_spent = is_stuck & ((gap < 128 * eps * jnp.abs(near)) | (peak.status == Status.SINGULAR))
-    never_drops = is_open & (is_spent | (reading.is_inside & is_level & is_far))
+    to_come = jnp.abs(reading.descent) * reading.fading
+    # The first reading rests on the peak's value, which is rough if that is itself on a plateau.
+    is_sure = (search.steps > 1) | (peak.status == Status.FOUND)
+    has_faded = is_sure & (to_come < jnp.minimum(plateau_height(z), reading.room / 100))
+    never_drops = is_open & (is_spent | has_faded | (reading.is_inside & is_level & is_far))
     # With other parameters, what looks like an edge may be a failure to maximize over them.
     is_edge = is_open & is_stuck & (len(side.chosen) == 1)
 

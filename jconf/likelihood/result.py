@@ -69,13 +69,21 @@ class LikelihoodFit(NamedTuple):
             fields = ", ".join(f"{name}={value!r}" for name, value in self._asdict().items())
             return f"LikelihoodFit({fields})"
         rows = records_of(self)
-        cells = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
+        cells = [list(rows[0]), *map(_cells, rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def _cell(value: Any) -> str:
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+def _cells(row: dict[str, Any]) -> list[str]:
+    """Seven digits, or as many more as tell the ends of a narrow interval from the estimate."""
+    ratio = abs(row["estimate"] / row["se"]) if row["se"] > 0 else 0.0
+    digits = min(4 + len(f"{ratio:.0f}"), 17)
+    return [
+        f"{value:.{7 if name == 'se' else max(digits, 7)}g}"
+        if isinstance(value, float)
+        else str(value)
+        for name, value in row.items()
+    ]
 
 
 def assemble(

@@ -50,7 +50,7 @@ def test_named_parameters_with_bounds_and_columns_in_the_order_given(cli):
     )
     b, a = (" ".join(line.split()) for line in outcome.out.splitlines()[3:])
     assert b == "b wald -1 -1.56579 -0.9 0.288675 lower found, upper at limit"
-    assert a.startswith("a wald 108.083 107.519") and a.endswith("ok")
+    assert a.startswith("a wald 108.0833 107.5190") and a.endswith("ok")
     assert "Warning: The wald interval needs care. At limit for b (upper end)" in outcome.err
 
 

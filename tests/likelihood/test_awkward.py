@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import gammaln
 from numpy.testing import assert_allclose
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import jconf
 from jconf import likelihood_interval
@@ -204,3 +205,31 @@ def test_a_pole_that_exists_only_at_the_start_is_no_barrier():
 
     fit = likelihood_interval(loglik, [1, 0], [2.0, 3, 4], [10, 30, 50])
     assert_allclose(fit.estimate, [-30, 20])
+
+
+def negative_binomial(theta, counts):
+    mean, size = theta[0], jnp.exp(theta[1])
+    ways = gammaln(counts + size) - gammaln(size)
+    return jnp.sum(
+        ways + size * jnp.log(size / (size + mean)) + counts * jnp.log(mean / (size + mean))
+    )
+
+
+@pytest.mark.parametrize(
+    ("counts", "status"),
+    [([0, 1, 2, 3, 3, 4, 4, 5, 7, 9], "found"), ([3, 4, 5] * 3 + [4], "singular")],
+)
+def test_the_noise_far_out_on_a_plateau_is_no_higher_maximum(counts, status):
+    def profile(mean):
+        def cost(log_size):
+            size = np.exp(log_size)
+            return -stats.nbinom.logpmf(counts, size, size / (size + mean)).sum()
+
+        best = optimize.minimize_scalar(cost, bounds=(-5, 12), method="bounded")
+        return max(-best.fun, stats.poisson.logpmf(counts, mean).sum())
+
+    centre = np.mean(counts)
+    upper = optimize.brentq(lambda mean: profile(centre) - profile(mean) - Z**2 / 2, centre, 20)
+    fit = doubtful("Unbounded", negative_binomial, [1, 0], counts, method="profile")
+    assert list(fit.upper_status) == [status, "unbounded"]
+    assert fit.upper == pytest.approx([upper, np.inf], rel=1e-4)

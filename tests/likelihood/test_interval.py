@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 
 import jconf
 from jconf import likelihood_interval
+from jconf.likelihood import LikelihoodFit
 from tests.likelihood.models import HOURS, Z, exponential, log_odds, logistic, normal, proportion
 
 pytestmark = pytest.mark.filterwarnings("error::jconf.likelihood.LikelihoodWarning")
@@ -190,3 +191,16 @@ def test_a_power_of_zero_and_new_values_of_captured_data(compilations):
     assert not compilations
     captured[1] = 4.0
     assert likelihood_interval(loglik, 1, 16.0).estimate == pytest.approx(2)
+
+
+def test_a_lambda_made_anew_is_compiled_once(compilations):
+    for factor in (1, 2):
+        compilations.clear()
+        fit = likelihood_interval(lambda mean, x: exponential(mean, x), 1, HOURS * factor)
+        assert fit.estimate == pytest.approx(HOURS.mean() * factor)
+    assert not compilations
+
+
+def test_a_narrow_interval_prints_with_enough_digits():
+    fit = LikelihoodFit(1e9, 1e9 - 2, 1e9 + 2, 1.0, "found", "found", True, np.float64(0))
+    assert "1000000000  999999998  1000000002" in repr(fit)

@@ -103,3 +103,8 @@ def test_the_ways_to_write_bounds(theta, bounds):
     layout = Layout.of(theta)
     limits = flat_bounds(layout, bounds, flat_scales(layout, None), np)
     assert_array_equal(limits, [[0, -1], [np.inf, 5]])
+
+
+def test_the_checked_call_under_jit_points_to_the_kernel():
+    with pytest.raises(ValueError, match=r"jconf\.likelihood\.fit"):
+        jax.jit(lambda x: likelihood_interval(exponential, 1, x).upper)(HOURS)
