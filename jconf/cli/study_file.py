@@ -13,9 +13,11 @@ from jconf.arguments.numbers import Floats
 from jconf.arguments.ranges import parse_numbers
 from jconf.cli.data import DataOptions, load_column
 from jconf.coverage.binomial.study import plan_exact
+from jconf.coverage.likelihood import plan_fits
 from jconf.coverage.simulated import plan_simulation
 from jconf.files.decoding import decode
 from jconf.files.usercode import load_function
+from jconf.likelihood.ends import METHODS
 from jconf.sampling.sampler import Sampler
 from jconf.sweep.exact import ExactSweep
 from jconf.sweep.simulated import SimulatedSweep
@@ -33,31 +35,45 @@ _NUMBER = _Type((int, float), "a number")
 _WHOLE = _Type((int,), "a whole number")
 _NUMBERS = _Type((int, float, str, list), 'a number, a list, or a range such as "1:100"')
 _NAMES = _Type((str, list, dict), "a name in quotes, a list of them, or a table of label = name")
+_PARAMETERS = _Type((int, float, str, list, dict), "a number, a list, or a table by parameter")
 
 _SHARED_KEYS = {
     "kind": _TEXT,
     "methods": _NAMES,
-    "n": _NUMBERS,
     "level": _NUMBER,
     "alpha": _NUMBER,
     "sigma": _NUMBER,
     "side": _TEXT,
-    "sample_size": _TEXT,
 }
+_SIZE_KEYS = {"n": _NUMBERS, "sample_size": _TEXT}
+_RANDOM_KEYS = {"reps": _NUMBER, "seed": _WHOLE}
 _KEYS = {
     "exact": {
         **_SHARED_KEYS,
+        **_SIZE_KEYS,
         "p": _NUMBERS,
         "empty": _TEXT,
         "width": _Type((bool,), "true or false"),
     },
     "simulated": {
         **_SHARED_KEYS,
+        **_SIZE_KEYS,
+        **_RANDOM_KEYS,
         "distributions": _NAMES,
-        "reps": _NUMBER,
-        "seed": _WHOLE,
         "resamples": _NUMBER,
     },
+    "likelihood": {
+        **_SHARED_KEYS,
+        **_RANDOM_KEYS,
+        **dict.fromkeys(["loglik", "simulate"], _TEXT),
+        **dict.fromkeys(["theta", "init", "bounds", "scale"], _PARAMETERS),
+    },
+}
+# The last key of each kind belongs to it alone, and so implies it.
+_REQUIRED = {
+    "exact": ("methods", "n", "p"),
+    "simulated": ("methods", "n", "distributions"),
+    "likelihood": ("loglik", "simulate", "theta"),
 }
 _DATA_KEYS = {
     "file": _TEXT,
@@ -100,6 +116,12 @@ def _check_keys(table: dict[str, Any], types: dict[str, _Type], *required: str) 
         raise ValueError(f"the key {missing[0]!r} is missing")
 
 
+def _with_ranges_expanded(theta: Any) -> Any:
+    if isinstance(theta, dict):
+        return {name: _with_ranges_expanded(values) for name, values in theta.items()}
+    return parse_numbers("theta", theta) if isinstance(theta, str) else theta
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(content).hexdigest()
 
@@ -111,18 +133,18 @@ class _Reader:
 
     def study(self) -> Study:
         table = self.table
-        # Against the keys of both kinds first, since a misspelt one may be what tells the kind.
-        _check_keys(table, _KEYS["exact"] | _KEYS["simulated"])
-        implied = "simulated" if "distributions" in table else "exact"
+        # Against the keys of all kinds first, since a misspelt one may be what tells the kind.
+        _check_keys(table, _KEYS["exact"] | _KEYS["simulated"] | _KEYS["likelihood"])
+        implied = next((kind for kind in _KEYS if _REQUIRED[kind][-1] in table), "exact")
         kind = choose("kind", table.get("kind", implied), _KEYS, {"simulation": "simulated"})
         if strays := [key for key in table if key not in _KEYS[kind]]:
             raise ValueError(f"the key {strays[0]!r} has no place in a study of kind {kind!r}")
-        _check_keys(table, _KEYS[kind], "methods", "n", "p" if kind == "exact" else "distributions")
+        _check_keys(table, _KEYS[kind], *_REQUIRED[kind])
 
         given = (table.get(key) for key in ("level", "alpha", "sigma"))
         confidence = confidence_of(*given, side=table.get("side", "two-sided"))
         self.identity |= {"kind": kind, "level": confidence.alpha, "side": confidence.side}
-        sweep = self._exact(confidence) if kind == "exact" else self._simulated(confidence)
+        sweep: ExactSweep | SimulatedSweep = getattr(self, f"_{kind}")(confidence)
         return Study(sweep, self.identity)
 
     def _exact(self, confidence: Confidence) -> ExactSweep:
@@ -153,6 +175,17 @@ class _Reader:
         )
         keys = ("sample_size", "reps", "seed", "resamples")
         self.identity |= {key: plan.attrs.get(key) for key in keys}
+        return SimulatedSweep(plan)
+
+    def _likelihood(self, confidence: Confidence) -> SimulatedSweep:
+        loglik, self.identity["loglik"] = self._function(self.table["loglik"])
+        simulate, self.identity["simulate"] = self._function(self.table["simulate"])
+        methods = self._methods() if "methods" in self.table else METHODS
+        options: dict[str, Any] = {key: self.table.get(key) for key in ("init", "bounds", "scale")}
+        options |= {"reps": self.table.get("reps", 100_000), "seed": self.table.get("seed", 0)}
+        theta = _with_ranges_expanded(self.table["theta"])
+        plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
+        self.identity |= options | {"theta": [plan.trial.model.layout.labels, plan.truths.tolist()]}
         return SimulatedSweep(plan)
 
     def _numbers(self, key: str) -> Floats:

@@ -87,6 +87,25 @@ def likelihood_coverage(
     `unbounded` counts the infinite intervals, which may.
     """
     confidence = check_confidence(level, alpha, side)
+    options = {"reps": reps, "seed": seed, "init": init, "bounds": bounds, "scale": scale}
+    plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
+    return plan.dataset(sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress))
+
+
+def plan_fits(
+    loglik: Callable[..., Any],
+    simulate: Callable[..., Any],
+    theta: Any,
+    methods: Any,
+    confidence: Confidence,
+    *,
+    reps: float,
+    seed: int,
+    init: Any,
+    bounds: Any,
+    scale: Any,
+) -> "FitPlan":
+    """Check a study and trace its functions. Nothing is drawn or fitted."""
     reps, seed = check_reps(reps), check_seed(seed)
     chosen = {label: check_method(method) for label, method in label_methods(methods).items()}
     layout, truths = _check_truths(theta)
@@ -101,15 +120,7 @@ def likelihood_coverage(
         model = check_model(loglik, layout, data_shapes)
         scales = check_own_scales(scales, layout, starts[0])
     trial = FitTrial(model, simulator, tuple(chosen.values()), scales)
-    work = _Work(trial, truths, starts, box, confidence, reps, seed)
-    seconds = np.full(len(truths), _SECONDS_PER_BYTE * bytes_per_fit(model) * layout.size)
-    totals = sum_jobs(
-        work, Schedule(reps, reps_per_job(seconds)), executor=executor, progress=progress
-    )
-    attrs = study_attrs(confidence, reps=reps, seed=seed)
-    dataset = _label(totals.swapaxes(-1, -2), list(chosen), layout, truths, confidence, attrs)
-    _report_failures(dataset, reps)
-    return dataset
+    return FitPlan(trial, list(chosen), truths, starts, box, confidence, reps, seed)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,8 +152,11 @@ class FitTrial:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Work:
+class FitPlan:
+    """Its cells are the true values. It travels to workers by cloudpickle."""
+
     trial: FitTrial
+    labels: list[str]
     truths: Floats
     starts: Floats
     box: Box
@@ -150,7 +164,20 @@ class _Work:
     reps: int
     seed: int
 
-    def __call__(self, job: Job) -> Floats:
+    @property
+    def schedule(self) -> Schedule:
+        model = self.trial.model
+        seconds = _SECONDS_PER_BYTE * bytes_per_fit(model) * model.layout.size
+        return Schedule(self.reps, reps_per_job(np.full(len(self.truths), seconds)))
+
+    def dataset(self, totals: Floats) -> "xr.Dataset":
+        attrs = study_attrs(self.confidence, reps=self.reps, seed=self.seed)
+        layout, by_theta = self.trial.model.layout, totals.swapaxes(-1, -2)
+        dataset = _label(by_theta, self.labels, layout, self.truths, self.confidence, attrs)
+        _report_failures(dataset, self.reps)
+        return dataset
+
+    def run(self, job: Job) -> Floats:
         truth, confidence = self.truths[job.cell], self.confidence
         wanted = np.array([confidence.has_lower, confidence.has_upper])
         operands = (
@@ -262,5 +289,5 @@ def _report_failures(dataset: "xr.Dataset", reps: int) -> None:
         f"Up to {int(worst):,} of {reps:,} fits failed ({worst['interval'].item()}, at theta "
         f"{worst['theta'].item()}). They are counted in `failed`, and as not covering{hint}",
         LikelihoodWarning,
-        stacklevel=3,
+        stacklevel=4,
     )

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.coverage.engine import TOTALS, Trial, block_size, coverage_variables, tally
-from jconf.coverage.labels import study_attrs
+from jconf.coverage.labels import labelled, study_attrs
 from jconf.coverage.mean_trials import MomentTrial, Resampler, SampleTrial, Setting, UserSampler
 from jconf.coverage.schedule import Job, Schedule, reps_per_job
 from jconf.mean.custom import check_function
@@ -23,6 +23,9 @@ from jconf.numerics.tracing import Traced
 from jconf.sampling.bits import stream_key
 from jconf.sampling.distributions import Distribution, check_sampler, poisson_sizes
 from jconf.sampling.streams import draw_sizes
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 AnyMethod = Method | Traced | Resampler
 _KINDS = (Method, Traced, Resampler)
@@ -82,9 +85,8 @@ class MeanPlan:
             sampler_error=max(each.cdf_error for each in self.distributions.values()),
         )
 
-    def variables(self, totals: Floats) -> dict[str, Any]:
-        """The Dataset's variables from summed totals, for any number of cells."""
-        return coverage_variables(totals, self.confidence.side)
+    def dataset(self, totals: Floats) -> "xr.Dataset":
+        return labelled(coverage_variables(totals, self.confidence.side), self.axes, self.attrs)
 
     def run(self, job: Job) -> Floats:
         """The engine's totals for each method. Call it inside `float64()`."""

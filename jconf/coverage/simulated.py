@@ -8,7 +8,6 @@ import numpy as np
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import choose, label_methods, normalize
 from jconf.arguments.numbers import Floats, check_seed, grid_axis, require
-from jconf.coverage.labels import labelled
 from jconf.coverage.mean_plan import AnyMethod, MeanPlan, ample_size
 from jconf.coverage.mean_trials import Resampler
 from jconf.coverage.progress import Progress
@@ -82,8 +81,7 @@ def simulate_coverage(
         sample_size=sample_size,
         resamples=resamples,
     )
-    totals = sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress)
-    return labelled(plan.variables(totals), plan.axes, plan.attrs)
+    return plan.dataset(sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress))
 
 
 def plan_simulation(

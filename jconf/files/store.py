@@ -15,6 +15,8 @@ from typing import Any
 
 import filelock
 import numpy as np
+import xarray as xr
+import zarr
 from numpy.typing import NDArray
 
 from jconf.files.atomic import PARTIAL_SUFFIX, replacing
@@ -111,6 +113,10 @@ class Store:
         has_metadata = all((self.folder / name).exists() for name in _GROUP_METADATA)
         return has_metadata and not (self.folder / _UNFINISHED).exists()
 
+    @property
+    def has_a_chunk_of_each_array(self) -> bool:
+        return all(any(array.parent.glob("0*")) for array in self.folder.glob("*/.zarray"))
+
     def mark_unfinished(self) -> None:
         for name in _GROUP_METADATA:
             (self.folder / name).unlink(missing_ok=True)
@@ -156,43 +162,33 @@ class Store:
         _write(self._part(number), buffer.getvalue())
 
     def finish(
-        self,
-        types: Mapping[str, Any],
-        axes: Mapping[str, Any],
-        attrs: Mapping[str, Any],
-        chunk_shape: Sequence[int],
+        self, types: Mapping[str, Any], labels: xr.Dataset, chunks: Mapping[Any, int]
     ) -> None:
-        """Describe the chunks, which makes them a result that xarray can open."""
-        files = _metadata(types, axes, {**attrs, "format_version": FORMAT_VERSION}, chunk_shape)
+        """Describe the chunks, which makes them a result that xarray can open.
+
+        `labels` has the coordinates and attributes, and `chunks` the length along each dimension.
+        """
+        files = _metadata(types, labels.assign_attrs(format_version=FORMAT_VERSION), chunks)
         for name in sorted(files, key=lambda name: name in _GROUP_METADATA):
             _write(self.folder / name, files[name].to_bytes())
         (self.folder / _UNFINISHED).unlink(missing_ok=True)
         shutil.rmtree(self.folder / _PARTS, ignore_errors=True)
 
 
-def _metadata(
-    types: Mapping[str, Any],
-    axes: Mapping[str, Any],
-    attrs: Mapping[str, Any],
-    chunk_shape: Sequence[int],
-) -> dict[str, Any]:
-    import xarray as xr
-    import zarr
-
+def _metadata(types: Mapping[str, Any], labels: xr.Dataset, chunks: Mapping[Any, int]) -> Any:
     files: dict[str, Any] = {}
     memory = zarr.storage.MemoryStore(files)
-    coordinates = xr.Dataset(coords=axes, attrs=attrs)
-    coordinates.to_zarr(memory, zarr_format=2, consolidated=False)
+    labels.to_zarr(memory, zarr_format=2, consolidated=False, write_empty_chunks=True)
     group = zarr.open_group(memory, zarr_format=2)
     for name, dtype in types.items():
         group.create_array(
             name,
-            shape=tuple(coordinates.sizes[dim] for dim in axes),
-            chunks=tuple(chunk_shape),
+            shape=tuple(labels.sizes[dim] for dim in chunks),
+            chunks=tuple(chunks.values()),
             dtype=np.dtype(dtype).newbyteorder("<"),
             compressors=None,
             fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
-            attributes={"_ARRAY_DIMENSIONS": list(axes)},
+            attributes={"_ARRAY_DIMENSIONS": list(chunks)},
         )
     zarr.consolidate_metadata(memory, zarr_format=2)
     return files

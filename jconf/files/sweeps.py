@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
+import xarray as xr
 
 from jconf.arguments.numbers import Floats
 from jconf.coverage.tasks import JOBS_IN_FLIGHT, run_jobs
@@ -64,15 +65,16 @@ def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note
             writing.result()
             writing = writer.submit(write, block, result)
         writing.result()
-    store.finish(dict.fromkeys(names, np.float64), sweep.axes, sweep.study.attrs(), shape)
+    labels = xr.Dataset(coords=sweep.axes, attrs=sweep.study.attrs())
+    store.finish(
+        dict.fromkeys(names, np.float64), labels, dict(zip(sweep.axes, shape, strict=True))
+    )
 
 
 def _fill_simulated(
     store: Store, sweep: SimulatedSweep, executor: Executor | None, note: Note
 ) -> None:
-    plan, whole = sweep.plan, (0, 0, 0)
-    shape = [len(axis) for axis in plan.axes.values()]
-    if store.is_finished and all(store.has_chunk(name, whole, shape) for name in sweep.names):
+    if store.is_finished and store.has_a_chunk_of_each_array:
         return
     store.mark_unfinished()
     numbers = range(sweep.part_count(store.layout))
@@ -82,8 +84,9 @@ def _fill_simulated(
     parts = sweep.parts(store.layout, missing)
     for part, result in run_jobs(sweep.work, parts, len(missing), executor=executor, progress=True):
         store.write_part(part.number, result)
-    variables = sweep.variables(store.layout, map(store.read_part, numbers))
-    for name, values in variables.items():
-        store.write_chunk(name, whole, shape, values)
-    types = {name: values.dtype for name, values in variables.items()}
-    store.finish(types, plan.axes, plan.attrs, shape)
+    dataset = sweep.dataset(store.layout, map(store.read_part, numbers))
+    dims, shape = dataset.coverage.dims, dataset.coverage.shape
+    for name, variable in dataset.data_vars.items():
+        store.write_chunk(str(name), [0] * len(dims), shape, variable.values)
+    types = {str(name): variable.dtype for name, variable in dataset.data_vars.items()}
+    store.finish(types, dataset.drop_vars(types), dict(zip(dims, shape, strict=True)))

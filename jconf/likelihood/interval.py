@@ -44,6 +44,7 @@ def likelihood_interval(
         Whether the first axis of every data array indexes independent data sets.
     explore
         Whether to look far from the estimate for a higher maximum; by default, for a single fit.
+        A batch by default explores a few of its data sets, and warns of what it finds.
 
     Returns
     -------
@@ -56,4 +57,7 @@ def likelihood_interval(
         problem = check_problem(
             loglik, init, data, bounds=bounds, scale=scale, batched=batched, explore=explore
         )
-        return (problem.fit_many if batched else problem.fit_one)(method, confidence)
+        fit = (problem.fit_many if batched else problem.fit_one)(method, confidence)
+        if batched and explore is None:
+            problem.explore_a_few()
+    return fit

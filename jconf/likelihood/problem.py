@@ -119,6 +119,23 @@ class Problem:
             self._refuse_start(jax.tree.map(lambda a: a[0], batches.take_chunk(self.data, [0], 1)))
         return assemble(self.model.layout, (estimate, se, value), ends, status, WORDS.take)
 
+    def explore_a_few(self) -> None:
+        """Warn if the start of a batch leads to local maxima; exploring all of it is slow."""
+        length, few = batches.batch_length(self.data), batches.chunk_length(self.model, 1)
+        rows = np.unique(np.linspace(0, length - 1, few).astype(int))
+        explorer = dataclasses.replace(self, explore=True)
+        peak = explorer.find_peak(batches.take_chunk(self.data, rows, few))
+        is_local = np.asarray(peak.status)[: len(rows)] == Status.HIGHER_MAXIMUM
+        if is_local.any():
+            point = describe_point(self.model.layout, peak.higher_point[int(is_local.argmax())])
+            warnings.warn(
+                f"{is_local.sum()} of the {len(rows)} data sets that were explored have a higher "
+                f"maximum than was found, such as at {point}, so some fits that are ok are wrong. "
+                "Start there, give bounds, or pass explore=True to have each one marked.",
+                LikelihoodWarning,
+                stacklevel=3,
+            )
+
     def _refuse_start(self, data: Any) -> None:
         start = step_inside(jax.numpy.asarray(self.start), self.box)
         value = float(jax.jit(bind(self.model.loglik, self.model.layout, data))(start))

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from jconf.arguments.numbers import Floats
-from jconf.coverage.engine import TOTALS
+from jconf.coverage.likelihood import FitPlan
 from jconf.coverage.mean_plan import MeanPlan
 from jconf.coverage.schedule import Job, Schedule, add_up
 from jconf.sweep.exact import MOST_CHUNKS
@@ -23,11 +24,7 @@ class Part(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class SimulatedSweep:
-    plan: MeanPlan
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.plan.variables(np.ones(len(TOTALS))))
+    plan: MeanPlan | FitPlan
 
     def layout(self) -> dict[str, Any]:
         schedule = self.plan.schedule
@@ -56,8 +53,8 @@ class SimulatedSweep:
         """Each job's totals apart, so that they add up exactly as in an unbroken run."""
         return np.array([self.plan.run(job) for job in part.jobs])
 
-    def variables(self, layout: dict[str, Any], results: Iterable[Any]) -> dict[str, Any]:
-        """The Dataset's variables, from the results of all the parts in order."""
+    def dataset(self, layout: dict[str, Any], results: Iterable[Any]) -> xr.Dataset:
+        """From the results of all the parts in order."""
         schedule = self._schedule(layout)
         totals = (job_totals for result in results for job_totals in result)
-        return self.plan.variables(add_up(schedule, zip(schedule, totals, strict=True)))
+        return self.plan.dataset(add_up(schedule, zip(schedule, totals, strict=True)))

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,3 +109,11 @@ def test_three_devices():
     environment = {**os.environ, "XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
     error = subprocess.check_output([sys.executable, "-c", ON_THREE_DEVICES], env=environment)
     assert float(error) < 1e-9
+
+
+def test_a_batch_warns_if_its_start_leads_to_local_maxima():
+    def two_peaks(theta, x):
+        return jnp.logaddexp(-((theta - x[0]) ** 2) / 2, 3 - (theta - x[0] - 30) ** 2 / 2)
+
+    with pytest.warns(jconf.likelihood.LikelihoodWarning, match="5 of the 5 data sets"):
+        jconf.likelihood_interval(two_peaks, 0.5, np.zeros((5, 1)), batched=True)

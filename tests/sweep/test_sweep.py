@@ -18,6 +18,7 @@ import xarray as xr
 import jconf
 import jconf.coverage.schedule
 import jconf.sweep.exact
+from jconf.files.usercode import load_function
 
 EXACT = """
 methods = ["wilson", "wald+kt"]
@@ -97,6 +98,26 @@ def test_a_simulated_sweep_equals_the_plain_call(sweep, small_chunks):
         ["wald", "anne"], "chi2(1)", [10, 20], reps=5000, seed=7, side="upper"
     )
     xr.testing.assert_identical(opened(), expected.assign_attrs(format_version=1))
+
+
+def test_a_likelihood_sweep_equals_the_plain_call(sweep):
+    Path("model.py").write_text(
+        "import jax\n"
+        "def loglik(theta, x): return -((x[0] - theta['a']) ** 2 + (x[1] - theta['b']) ** 2) / 2\n"
+        "def draw(key, theta): return jax.random.normal(key, (2,)) + theta['a']\n"
+    )
+    study = (
+        'loglik = "model.py:loglik"\nsimulate = "model.py:draw"\nmethods = "wald"\nreps = 500\n'
+        'theta = { a = "0:1", b = 0 }\nbounds = { b = [-20, inf] }\n'
+    )
+    assert sweep(study).status == 0
+    functions = (load_function(f"model.py:{name}") for name in ("loglik", "draw"))
+    expected = jconf.likelihood_coverage(
+        *functions, {"a": [0, 1], "b": 0}, "wald", reps=500, bounds={"b": (-20, None)}
+    )
+    xr.testing.assert_identical(opened(), expected.assign_attrs(format_version=1))
+    assert "chunk" not in sweep(study).err
+    assert "differs in theta" in sweep(study.replace("0:1", "0:2")).err
 
 
 def test_a_study_may_name_functions_and_data_beside_it(cli):
