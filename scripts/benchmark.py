@@ -30,7 +30,7 @@ def line(row: Row) -> str:
         row.peer,
         duration(row.peer_seconds),
         duration(row.seconds),
-        f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2f}×",
+        f"{ratio:.{0 if ratio >= 10 else 1 if ratio >= 2 else 2}f}×",
         duration(row.first_call_seconds),
         row.agreement,
     )

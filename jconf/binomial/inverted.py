@@ -55,7 +55,7 @@ def _signed_root(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Arra
     return z - root, slope
 
 
-def _ratio_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+def _ratio_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
     """`_signed_root` without its square root."""
     excess = x * q - y * p
     # The two terms cancel, but by no more than rounding p would change their sum.
@@ -63,7 +63,7 @@ def _ratio_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array
         count * log_ratio(jnp.where(count > 0, count, 1.0), (x + y) * (chance + 1e-300), surplus)
         for count, chance, surplus in ((x, p, excess), (y, q, -excess))
     )
-    value = z**2 / 2 - jnp.where(excess > 0, divergence, -divergence)
+    value = setting.z**2 / 2 - jnp.where(excess > 0, divergence, -divergence)
     return value, jnp.abs(excess) + 1e-15 * x * q
 
 

@@ -30,6 +30,10 @@ class Setting(NamedTuple):
 
 Formula = Callable[[Array, Array, Setting], Bounds]
 
+# test(p, q, x, n - x, setting) -> (value, slope). The value is negative if p is below the lower
+# bound, and the slope is at least its derivative in the log-odds of p.
+Test = Callable[[Array, Array, Array, Array, Setting], tuple[Array, Array]]
+
 
 class Order(enum.Enum):
     """Where one more success raises both bounds, and one more failure lowers them."""
@@ -71,11 +75,10 @@ class Kernel:
     whole_counts: bool = False
     iterative: bool = False
     """Whether a bound costs microseconds rather than nanoseconds."""
-    test: TailTest | Callable[..., tuple[Array, Array]] | None = None
-    """Tells whether p is below the lower bound without finding it; by symmetry, the upper too.
-
-    A function is a residual `(p, q, x, n - x, z)` in the sense of `numerics.roots`.
-    """
+    test: TailTest | Test | None = None
+    """A quicker way than the formula to tell whether p is below the lower bound."""
+    mirror_test: Test | None = None
+    """The same for the failures, and so for the upper bound, if the method is not symmetric."""
     one_sided: "Kernel | None" = None
     """The method that gives one-sided bounds, if that is another."""
 

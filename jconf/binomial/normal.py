@@ -12,23 +12,19 @@ def _wald(x: Array, n: Array, z: Array, correction: float = 0.0) -> Bounds:
     return fraction(n * x - margin, n * n), fraction(n * x + margin, n * n)
 
 
-def _slope(excess: Array, scale: Array) -> Array:
-    """At least that of excess² near a root, and not zero by a mere accident of rounding."""
-    return (4 * jnp.abs(excess) + 1e-15 * scale) * scale
+def _wald_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
+    n = x + y
+    return setting.z * jnp.sqrt(n * x * y) - n * (x * q - y * p), n * x * q
 
 
-def _wald_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
-    excess = (x + y) * (x * q - y * p)
-    return z**2 * x * y * (x + y) - excess * jnp.abs(excess), _slope(excess, (x + y) * x * q)
+def _agresti_coull_test(
+    p: Array, q: Array, x: Array, y: Array, setting: Setting
+) -> tuple[Array, Array]:
+    return _wald_test(p, q, x + setting.z**2 / 2, y + setting.z**2 / 2, setting)
 
 
-def _agresti_coull_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
-    return _wald_test(p, q, x + z**2 / 2, y + z**2 / 2, z)
-
-
-def _score_test(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
-    excess = x * q - y * p
-    return z**2 * (x + y) * (p * q) - excess * jnp.abs(excess), _slope(excess, x * q)
+def _score_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
+    return setting.z * jnp.sqrt((x + y) * (p * q)) - (x * q - y * p), 2 * x * q
 
 
 @kernel(Order.EVERYWHERE, test=_wald_test)

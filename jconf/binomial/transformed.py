@@ -68,31 +68,72 @@ def cube_root(x: Array, n: Array, setting: Setting) -> Bounds:
     return with_ends(x, n, (lower, upper), -(z**2) / 2)
 
 
-@kernel(Order.AWAY_FROM_ENDS)
+# Carrying these two back to p is dear, so their tests compare on their own scales instead.
+
+
+def _minus_log(p: Array, q: Array) -> Array:
+    return log_ratio(jnp.ones_like(p), jnp.maximum(p, jnp.finfo(p.dtype).tiny), q)
+
+
+def _with_end_test(
+    p: Array, q: Array, x: Array, y: Array, setting: Setting, value: Array, slope: Array
+) -> tuple[Array, Array]:
+    """Clopper-Pearson's test where there is no failure."""
+    at_end = -jnp.log(setting.tail) - x * _minus_log(p, q)
+    return jnp.where(y == 0, at_end, value), jnp.where(y == 0, x * q + 1e-16, slope + 1e-16)
+
+
+def _probit(x: Array, y: Array) -> Array:
+    return jnp.where(x < y, 1, -1) * normal_quantile(jnp.where(x < y, x, y), x + y)
+
+
+def _probit_and_margin(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    centre = _probit(x, y)
+    return centre, z * jnp.sqrt(2 * math.pi * x * y / (x + y) ** 3) * jnp.exp(centre**2 / 2)
+
+
+def _probit_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
+    centre, margin = _probit_and_margin(x, y, setting.z)
+    target = _probit(*(jnp.maximum(chance, jnp.finfo(p.dtype).tiny) for chance in (p, q)))
+    return _with_end_test(p, q, x, y, setting, target - (centre - margin), 1 + jnp.abs(target))
+
+
+@kernel(Order.AWAY_FROM_ENDS, test=_probit_test)
 def probit(x: Array, n: Array, setting: Setting) -> Bounds:
     """Wald's interval for Φ⁻¹(p); Clopper-Pearson at x = 0 and x = n."""
-    successes, failures = interior(x, n)
-    total = successes + failures
-    is_low = successes < failures
-    centre = jnp.where(is_low, 1, -1) * normal_quantile(
-        jnp.where(is_low, successes, failures), total
-    )
-    variance = 2 * math.pi * successes * failures / total**3
-    margin = setting.z * jnp.sqrt(variance) * jnp.exp(centre**2 / 2)
-    bounds = _exact_at_zero_z(
-        x, n, setting.z, (normal_cdf(centre - margin), normal_cdf(centre + margin))
-    )
-    return with_ends(x, n, bounds, jnp.log(setting.tail))
+    centre, margin = _probit_and_margin(*interior(x, n), setting.z)
+    bounds = normal_cdf(centre - margin), normal_cdf(centre + margin)
+    return with_ends(x, n, _exact_at_zero_z(x, n, setting.z, bounds), jnp.log(setting.tail))
 
 
-@kernel(Order.AWAY_FROM_ENDS)
+def _minus_log_bounds(x: Array, y: Array, z: Array) -> Bounds:
+    """Minus the logarithms of the lower and the upper bound of `cloglog`."""
+    estimate = log_ratio(x + y, x, y)
+    margin = z * jnp.sqrt(y / (x * (x + y) * estimate**2))
+    return estimate * jnp.exp(margin), estimate * jnp.exp(-margin)
+
+
+def _cloglog_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
+    target = _minus_log(p, q)
+    return _with_end_test(
+        p, q, x, y, setting, _minus_log_bounds(x, y, setting.z)[0] - target, target
+    )
+
+
+def _cloglog_mirror_test(
+    p: Array, q: Array, x: Array, y: Array, setting: Setting
+) -> tuple[Array, Array]:
+    target = _minus_log(q, p)
+    return _with_end_test(
+        p, q, x, y, setting, target - _minus_log_bounds(y, x, setting.z)[1], target
+    )
+
+
+@kernel(Order.AWAY_FROM_ENDS, test=_cloglog_test, mirror_test=_cloglog_mirror_test)
 def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
     """Wald's interval for log(-log p); Clopper-Pearson at x = 0 and x = n."""
-    successes, failures = interior(x, n)
-    minus_log = log_ratio(successes + failures, successes, failures)
-    stretch = jnp.exp(setting.z * jnp.sqrt(failures / (successes * n)) / minus_log)
-    bounds = jnp.exp(-minus_log * stretch), jnp.exp(-minus_log / stretch)
-    return with_ends(x, n, _exact_at_zero_z(x, n, setting.z, bounds), jnp.log(setting.tail))
+    lower, upper = (jnp.exp(-end) for end in _minus_log_bounds(*interior(x, n), setting.z))
+    return with_ends(x, n, _exact_at_zero_z(x, n, setting.z, (lower, upper)), jnp.log(setting.tail))
 
 
 @kernel(Order.EVERYWHERE)

@@ -31,6 +31,7 @@ COMMANDS = {
     "sweep": "Run a large study from a file, on this machine or a cluster, and resume it.",
     "info": "The devices that jconf will use, and the versions of what it runs on.",
 }
+_WITHOUT_USER_CODE = {"coverage", "binomial", "compare", "plan", "mean", "simulate"}
 
 app = App(
     name="jconf",
@@ -57,7 +58,7 @@ def launch(
     device
         Where to compute; by default on all GPUs if there are any, else on the CPU.
     """
-    backend.configure(device)
+    backend.configure(device, runs_user_code=not _WITHOUT_USER_CODE.intersection(tokens[:1]))
     app(tokens, exit_on_error=False, print_error=False)
 
 

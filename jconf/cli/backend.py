@@ -5,9 +5,12 @@ import sys
 from pathlib import Path
 
 
-def configure(device: str | None) -> None:
+def configure(device: str | None, *, runs_user_code: bool) -> None:
     if "jax" not in sys.modules:
         _keep_compiled_kernels()
+        if not runs_user_code:
+            # xarray imports Dask if it can, which takes longer than a million cells of coverage.
+            sys.modules.update(dict.fromkeys(("dask", "distributed")))  # type: ignore[arg-type]
         if device == "cpu":
             os.environ["JAX_PLATFORMS"] = "cpu"
     if device == "gpu":

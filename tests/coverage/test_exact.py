@@ -42,7 +42,17 @@ def assert_as_accurate_as_promised(dataset, expected):
 
 
 @pytest.mark.parametrize(
-    "method", [*jconf.binomial.__all__, "wilson+kt", "lr+kt", "mid_p+0.3", "terrell+ac", "wald+40"]
+    "method",
+    [
+        *jconf.binomial.__all__,
+        "wilson+kt",
+        "lr+kt",
+        "mid_p+0.3",
+        "terrell+ac",
+        "probit+kt",
+        "cloglog+0.05",
+        "wald+40",
+    ],
 )
 def test_equals_the_plain_sum(method):
     n = [*range(70), 127, 128, 129, 130, 197, 300, 1111]
@@ -68,12 +78,16 @@ def test_long_walks_stay_accurate(method, alpha):
     assert_as_accurate_as_promised(dataset.isel(p=slice(None, None, 7)), expected)
 
 
-@pytest.mark.parametrize("method", ["wilson", "wald", "exact", "jeffreys", "lr", "terrell"])
-def test_a_bound_that_equals_p_covers_it_and_the_next_float_does_not(method):
-    bounds = np.ravel(binomial_interval(np.arange(1, 30, 3), 30, method))
+@pytest.mark.parametrize(
+    "method", ["wilson", "wald", "exact", "jeffreys", "lr", "terrell", "probit", "cloglog"]
+)
+@pytest.mark.parametrize("alpha", [0.05, 1e-15])
+def test_a_bound_that_equals_p_covers_it_and_the_next_float_does_not(method, alpha):
+    bounds = np.ravel(binomial_interval(np.arange(1, 30, 3), 30, method, alpha=alpha))
     p = np.clip(np.r_[bounds, np.nextafter(bounds, 0), np.nextafter(bounds, 1)], 0, 1)
-    p, n = p[(p == 0) | (p > 1e-300)], list(range(25, 36))
-    assert_as_accurate_as_promised(exact_coverage(method, n, p), plain_sum(method, n, p))
+    p, n = p[(p == 0) | (p > 1e-290)], list(range(1, 36))
+    dataset = exact_coverage(method, n, p, alpha=alpha)
+    assert_as_accurate_as_promised(dataset, plain_sum(method, n, p, alpha=alpha))
 
 
 @given(
@@ -169,6 +183,15 @@ def test_poisson_with_large_and_distant_means():
         fixed = exact_coverage("wilson", sizes, p[::100]).coverage[0]
         expected = np.average(fixed, axis=0, weights=weights)
         np.testing.assert_allclose(found[row, ::100], expected, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("method", ["wald", "wilson", "agresti_coull", "lr", "probit", "cloglog"])
+def test_a_bound_of_zero_misses_the_tiniest_p(method):
+    settings = {"level": 0.5, "side": "upper"}
+    is_zero = binomial_interval(0, 9, method, **settings).upper == 0
+    assert exact_coverage(method, 9, 1e-200, **settings).miss_upper.item() == pytest.approx(
+        float(is_zero)
+    )
 
 
 def test_the_papers_claims_at_95_percent():

@@ -157,8 +157,9 @@ class _Side:
         floor, amplification = self.method.setting.tail / 10, CARRIED_ERROR / _ALLOWED_ERROR
         if floor >= amplification:
             return rows
-        np.maximum(peak, rows.max(axis=0), out=peak)
-        suspect = np.flatnonzero(amplification * peak > np.maximum(rows.min(axis=0), floor))
+        # fmax and fmin pass over the NaN of a later tie, which must not hide an earlier fall.
+        np.fmax(peak, np.fmax.reduce(rows), out=peak)
+        suspect = np.flatnonzero(amplification * peak > np.maximum(np.fmin.reduce(rows), floor))
         if len(suspect):
             rows = rows.copy()
             is_lost = rows[:, suspect] < amplification * peak[suspect]

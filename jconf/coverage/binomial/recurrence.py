@@ -53,8 +53,8 @@ class State(NamedTuple):
 
 
 def mirrors_formula(kernel: Kernel, is_upper: bool) -> bool:
-    """Whether this side needs code of its own; a test serves both."""
-    return is_upper and kernel.test is None
+    """Whether this side needs code of its own; a symmetric test serves both."""
+    return is_upper and (kernel.test is None or kernel.mirror_test is not None)
 
 
 @jax.jit
@@ -98,7 +98,8 @@ def _excess(kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes, state:
         is_open |= q == 0
     else:
         counts = count + setting.gamma, n - count + setting.gamma
-        value, slope = kernel.test(p, q, *counts, setting.z)
+        test = kernel.mirror_test if mirror and kernel.mirror_test else kernel.test
+        value, slope = test(p, q, *counts, setting)
         excess, rounding = -value, slack * slope
     return jnp.where(is_open, -1.0, excess), jnp.where(is_open, 0.0, rounding)
 
