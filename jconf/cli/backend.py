@@ -1,7 +1,9 @@
-"""Setting JAX up for a command, through the environment and so before it is imported."""
+"""Setting a command's process up, before JAX and xarray are imported."""
 
 import os
+import re
 import sys
+from importlib import metadata
 from pathlib import Path
 
 
@@ -9,8 +11,7 @@ def configure(device: str | None, *, runs_user_code: bool) -> None:
     if "jax" not in sys.modules:
         _keep_compiled_kernels()
         if not runs_user_code:
-            # xarray imports Dask if it can, which takes longer than a million cells of coverage.
-            sys.modules.update(dict.fromkeys(("dask", "distributed")))  # type: ignore[arg-type]
+            _hide_dask_from_old_xarray()
         if device == "cpu":
             os.environ["JAX_PLATFORMS"] = "cpu"
     if device == "gpu":
@@ -29,6 +30,12 @@ def _keep_compiled_kernels() -> None:
     if os.access(folder, os.W_OK):
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _hide_dask_from_old_xarray() -> None:
+    """Up to 2026.9 it imports Dask if it can, which takes longer than most commands' work."""
+    if tuple(map(int, re.findall(r"\d+", metadata.version("xarray"))[:2])) <= (2026, 9):
+        sys.modules.update(dict.fromkeys(("dask", "distributed")))  # type: ignore[arg-type]
 
 
 def _require_gpu() -> None:
