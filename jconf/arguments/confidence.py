@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 from jconf.arguments.names import choose
@@ -27,6 +28,11 @@ class Confidence(NamedTuple):
     def kernel_alpha(self) -> float:
         """What a kernel is given: a one-sided bound is that side of the interval at 2·alpha."""
         return self.alpha if self.side == "two-sided" else 2 * self.alpha
+
+    @property
+    def z(self) -> float:
+        """The normal value with half of `kernel_alpha` above it."""
+        return 0.0 - NormalDist().inv_cdf(self.kernel_alpha / 2)
 
     @property
     def has_lower(self) -> bool:

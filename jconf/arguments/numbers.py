@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 LONGEST_AXIS = 10**7
 LARGEST_SEED = 2**63 - 1
@@ -72,6 +73,12 @@ def grid_axis(name: str, values: Any) -> Floats:
         raise ValueError(f"{name} is empty; give at least one value")
     _check_length(name, axis.size)
     require(name, axis, np.isfinite(axis), "be finite")
+    return axis
+
+
+def probability_axis(name: str, values: Any) -> Floats:
+    axis = grid_axis(name, values)
+    require(name, axis, (axis >= 0) & (axis <= 1), "be a probability from 0 to 1")
     return axis
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import jax
@@ -85,8 +84,7 @@ def kernel_bounds(kernel: Kernel, setting: Setting, x: Array, n: Array) -> Bound
 
 
 def resolve(method: Any, confidence: Confidence, label: str | None = None) -> Method:
-    tail = confidence.kernel_alpha / 2
-    z = 0.0 - NormalDist().inv_cdf(tail)
+    tail, z = confidence.kernel_alpha / 2, confidence.z
     function, gamma = method, 0.0
     if not callable(method):
         function, gamma = _parse(method, z)

@@ -18,6 +18,7 @@ from jax import Array
 
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
+from jconf.numerics.batches import block_spans
 from jconf.numerics.devices import across_devices, active_devices, chunk_bytes
 from jconf.numerics.threads import on_all_cores, thread_count
 
@@ -55,8 +56,7 @@ def tally(
     blocks = -(-len(replications) // block)
     threads = max(1, min(blocks, thread_count()))
     shares = threads * len(devices)
-    edges = replications.start + block * (blocks * np.arange(shares + 1) // shares)
-    spans = np.minimum(np.stack([edges[:-1], edges[1:]], axis=1), replications.stop)
+    spans = block_spans(replications, block, shares)
     sides = np.array([side != "upper", side != "lower"])
     common = (key, np.asarray(truth, np.float64), sides, operands)
 

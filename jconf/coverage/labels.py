@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats
 from jconf.version import __version__
 
 if TYPE_CHECKING:
@@ -24,6 +25,11 @@ def study_attrs(confidence: Confidence, **settings: str | float) -> dict[str, An
         "jax_version": jax.__version__,
         "numpy_version": np.__version__,
     }
+
+
+def size_labels(n: Floats) -> Any:
+    """Sample sizes as integers, unless some Poisson mean is fractional."""
+    return n.astype(np.int64) if (n == np.floor(n)).all() else n
 
 
 def labelled(

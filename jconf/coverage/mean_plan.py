@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
-from scipy.special import ndtri
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.coverage.engine import TOTALS, Trial, block_size, coverage_variables, tally
-from jconf.coverage.labels import labelled, study_attrs
+from jconf.coverage.labels import labelled, size_labels, study_attrs
 from jconf.coverage.mean_trials import MomentTrial, Resampler, SampleTrial, Setting, UserSampler
 from jconf.coverage.schedule import Job, Schedule, reps_per_job
 from jconf.mean.custom import check_function
@@ -70,7 +69,7 @@ class MeanPlan:
 
     @property
     def axes(self) -> dict[str, Any]:
-        n = self.n if np.any(self.n % 1) else self.n.astype(np.int64)
+        n = size_labels(self.n)
         return {"interval": list(self.methods), "distribution": list(self.distributions), "n": n}
 
     @property
@@ -126,7 +125,7 @@ class _Cell:
         if distribution.sampler is not None:
             self.sampler = UserSampler(_sampler_at(label, distribution.sampler, longest), longest)
         alpha = plan.confidence.kernel_alpha
-        z, student = 0.0 - float(ndtri(alpha / 2)), tabulate_student(alpha)
+        z, student = plan.confidence.z, tabulate_student(alpha)
         self.setting = Setting(distribution.table, distribution.unit, n, sizes, alpha, z, student)
 
     def count(self, kind: type, replications: range) -> Floats:

@@ -15,6 +15,8 @@ from jconf.numerics.batches import padded
 from jconf.numerics.devices import on_cpu
 from jconf.numerics.probabilities import poisson_divergence, stirling_ratio
 
+SAMPLE_SIZES = ("fixed", "poisson")
+
 Empty = Literal["cover", "miss", "exclude"]
 EMPTY_RULES: tuple[Empty, ...] = ("cover", "miss", "exclude")
 

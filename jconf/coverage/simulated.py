@@ -10,6 +10,7 @@ from jconf.arguments.names import choose, label_methods, normalize
 from jconf.arguments.numbers import Floats, check_seed, grid_axis, require
 from jconf.coverage.mean_plan import AnyMethod, MeanPlan, ample_size
 from jconf.coverage.mean_trials import Resampler
+from jconf.coverage.poisson import SAMPLE_SIZES
 from jconf.coverage.progress import Progress
 from jconf.coverage.schedule import check_reps, sum_jobs
 from jconf.mean.custom import check_function, name_of_kernel
@@ -97,7 +98,7 @@ def plan_simulation(
 ) -> MeanPlan:
     """Check a study and tabulate its distributions. Nothing is drawn or compiled."""
     reps, seed = check_reps(reps), check_seed(seed)
-    sample_size = choose("sample_size", sample_size, ("fixed", "poisson"))
+    sample_size = choose("sample_size", sample_size, SAMPLE_SIZES)
     sizes = _check_sizes(n, sample_size)
     tried = int(sizes.min()) if sample_size == "fixed" else ample_size(sizes.min())
     with float64():

@@ -26,6 +26,13 @@ def padded(values: NDArray[Any], length: int) -> NDArray[Any]:
     return filled
 
 
+def block_spans(numbers: range, block: int, shares: int) -> NDArray[np.int64]:
+    """A `(start, stop)` for each share, dividing `numbers` evenly at multiples of `block`."""
+    blocks = -(-len(numbers) // block)
+    edges = numbers.start + block * (blocks * np.arange(shares + 1) // shares)
+    return np.minimum(np.stack([edges[:-1], edges[1:]], axis=1), numbers.stop)
+
+
 def aligned_empty(length: int) -> NDArray[np.float64]:
     """An array on a 64-byte boundary, which a CPU device uses without copying it."""
     spare = np.empty(length + 8)

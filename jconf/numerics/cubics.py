@@ -1,11 +1,10 @@
 """Tables of cubic pieces, fitted on the host and read on the device."""
 
-from typing import Any
-
 import numpy as np
 from jax import Array
 
 from jconf.arguments.numbers import Floats
+from jconf.numerics.polynomials import polynomial
 
 # Chebyshev's extrema on [0, 1]. They include both ends, so neighbouring pieces meet.
 NODES = np.array([0.0, 0.25, 0.75, 1.0])
@@ -21,14 +20,9 @@ def fit_cubics(values: Floats) -> Floats:
     return np.concatenate([start, (values - start) @ _TO_COEFFICIENTS[1:].T], axis=-1)
 
 
-def horner(coefficients: Any, place: Any) -> Any:
-    c0, c1, c2, c3 = coefficients
-    return c0 + place * (c1 + place * (c2 + place * c3))
-
-
 def read_cubics(table: Array, piece: Array, place: Array) -> Array:
     """The value at `place`, in [0, 1], of a `piece` of a flattened table."""
-    return horner([look_up(table, 4 * piece + power) for power in range(4)], place)
+    return polynomial([look_up(table, 4 * piece + power) for power in range(4)], place)
 
 
 def look_up(table: Array, index: Array) -> Array:

@@ -11,7 +11,8 @@ from jax import Array
 from jax.scipy.special import ndtri
 from numpy.polynomial import chebyshev
 
-from jconf.numerics.probabilities import log_ratio, polynomial
+from jconf.numerics.polynomials import polynomial
+from jconf.numerics.probabilities import log_ratio
 
 
 def critical_value(alpha: Array) -> Array:

@@ -10,16 +10,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jconf.numerics.polynomials import polynomial
+
 # B(2j) / (2j·(2j - 1)), which reach full precision from k = 10.
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING_FROM = 10
-
-
-def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total = (total + coefficient) * x
-    return total + coefficients[0]
 
 
 def _split_log(k: Array, m: Array, excess: Array) -> tuple[Array, Array, Array]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import choose
@@ -62,7 +61,7 @@ def draw_profiles(
 ) -> Axes | Figure:
     axes = prepare_panels(ax, len(labels), "parameter")
     records = {method: records_of(fit) for method, fit in fits.items()}
-    cutoff = float(ndtri(confidence.kernel_alpha / 2)) ** 2 / 2
+    cutoff = confidence.z**2 / 2
     for panel, label in zip(axes, labels, strict=True):
         index = problem.model.layout.labels.index(label)
         rows = {method: rows[index] for method, rows in records.items()}

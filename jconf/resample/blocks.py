@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jconf.arguments.numbers import Floats
+from jconf.numerics.batches import block_spans
 from jconf.numerics.cubics import look_up
 from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
 from jconf.numerics.threads import on_all_cores, thread_count
@@ -112,9 +113,7 @@ def evaluate(task: Task, numbers: range, sample: Floats, seed: int = 0) -> Float
     blocks = -(-len(numbers) // block)
     workers = len(devices) * min(blocks, thread_count())
     shares = workers * -(-blocks // (most * workers))
-    edges = numbers.start + block * (blocks * np.arange(shares + 1) // shares)
-    spans = np.minimum(np.stack([edges[:-1], edges[1:]], axis=1), numbers.stop)
-    calls = spans.reshape(-1, len(devices), 2)
+    calls = block_spans(numbers, block, shares).reshape(-1, len(devices), 2)
     data = jnp.asarray(sample)
 
     def compute(spans: Any) -> Floats:

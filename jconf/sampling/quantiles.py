@@ -3,7 +3,8 @@
 import numpy as np
 
 from jconf.arguments.numbers import Floats
-from jconf.numerics.cubics import NODES, WORST_PLACES, fit_cubics, horner
+from jconf.numerics.cubics import NODES, WORST_PLACES, fit_cubics
+from jconf.numerics.polynomials import polynomial
 from jconf.sampling.laws import Function, Law
 from jconf.sampling.sources import OCTAVES, PIECE_BITS, QuantileTable, Tabulated
 
@@ -71,7 +72,7 @@ def _monotone_cubics(values: Floats) -> Floats:
 
 def _error(cubics: Floats, tail: Function) -> float:
     """How far the probability of a draw is from the nearest that rounding could explain."""
-    draws = horner(cubics.T[..., None], WORST_PLACES)
+    draws = polynomial(cubics.T[..., None], WORST_PLACES)
     wanted = _probabilities(WORST_PLACES)
     error = np.abs(tail(draws) - wanted)
     suspect = ~(error < 1e-9)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jconf.arguments.numbers import Floats
+from jconf.arguments.numbers import Floats, Integers
 from jconf.binomial.kernel import Kernel, Order
 from jconf.binomial.methods import Method
 from jconf.coverage.binomial import recurrence
@@ -19,7 +19,6 @@ from jconf.numerics.batches import in_batches, lane_count, padded
 from jconf.numerics.compiling import WIDE_VECTORS, run_compiled
 from jconf.numerics.threads import on_all_cores
 
-Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 # Rounding errors grow with the steps taken, so a tail is computed afresh at least this often.

@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
-from jconf.arguments.numbers import Floats
+from jconf.arguments.numbers import Floats, Integers
 from jconf.binomial.methods import Method
 from jconf.coverage.binomial.recurrence import tail_at
 from jconf.coverage.support import half_width, ranges_joined, slices_up_to
 from jconf.numerics.batches import in_batches, lane_count
-
-Integers = NDArray[np.int64]
 
 # Over a quarter of a standard deviation, nine nodes fix a binomial tail to 1e-13.
 NODES = chebyshev.chebpts2(9)

@@ -8,15 +8,20 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.names import choose, label_methods
-from jconf.arguments.numbers import Floats, grid_axis, require
+from jconf.arguments.numbers import Floats, grid_axis, probability_axis, require
 from jconf.binomial.methods import Method, resolve
 from jconf.coverage.binomial.fixed import LARGEST_N, fill_fixed, seconds_for_rows
-from jconf.coverage.labels import study_attrs
-from jconf.coverage.poisson import EMPTY_RULES, Empty, average_over_sizes, new_sizes, size_window
+from jconf.coverage.labels import size_labels, study_attrs
+from jconf.coverage.poisson import (
+    EMPTY_RULES,
+    SAMPLE_SIZES,
+    Empty,
+    average_over_sizes,
+    new_sizes,
+    size_window,
+)
 from jconf.coverage.support import slices_up_to
 from jconf.numerics.threads import on_all_cores, thread_count
-
-SAMPLE_SIZES = ("fixed", "poisson")
 
 _TILE_SECONDS = 1.0
 _TILE_CELLS = 2**22
@@ -53,8 +58,7 @@ class ExactStudy:
         return study_attrs(self.confidence, sample_size=self.sample_size, **empty)
 
     def check_grid(self, n: Any, p: Any) -> tuple[Floats, Floats]:
-        n, p = grid_axis("n", n), grid_axis("p", p)
-        require("p", p, (p >= 0) & (p <= 1), "be a probability from 0 to 1")
+        n, p = grid_axis("n", n), probability_axis("p", p)
         if self.sample_size == "poisson":
             require(
                 "n", n, (n > 1e-300) & (n <= LARGEST_N), f"be a mean above 0, up to {LARGEST_N:g}"
@@ -65,9 +69,8 @@ class ExactStudy:
         return n, p
 
     def axes(self, n: Floats, p: Floats) -> dict[str, Any]:
-        is_whole = self.sample_size == "fixed" or (n == np.floor(n)).all()
         labels = [method.label for method in self.methods]
-        return {"interval": labels, "n": n.astype(np.int64) if is_whole else n, "p": p}
+        return {"interval": labels, "n": size_labels(n), "p": p}
 
     def seconds(self, method: Method, n: Floats, p: Floats) -> Floats:
         """The rough cost of each n, given those before it."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jconf.arguments.confidence import check_confidence
-from jconf.arguments.numbers import grid_axis, real_number, require, whole_number
+from jconf.arguments.numbers import probability_axis, real_number, whole_number
 from jconf.binomial.methods import resolve
 from jconf.coverage.choice import region
 from jconf.coverage.choice.requirement import Requirement
@@ -78,8 +78,7 @@ def plan_sample_size(
         ValueError: If no n that was checked works.
     """
     resolved = resolve(method, check_confidence(level, alpha, side))
-    values = grid_axis("p", p)
-    require("p", values, (values >= 0) & (values <= 1), "be a probability from 0 to 1")
+    values = probability_axis("p", p)
     requirement = Requirement(
         resolved,
         (float(values.min()), float(values.max())),
