@@ -252,7 +252,7 @@ def test_a_result_larger_than_the_disk_is_refused_and_leaves_the_folder_free(swe
     assert sweep(EXACT).status == 0
 
 
-@pytest.mark.parametrize("kind", ["exact", "simulated"])
+@pytest.mark.parametrize("kind", ["exact", "simulated", "likelihood"])
 def test_a_folder_of_format_version_1_opens_and_resumes(cli, kind):
     shutil.copytree(Path(__file__).parents[1] / "data" / "sweep_format_1" / kind, "stored")
     assert cli("sweep", "stored/study.toml", "-o", "stored/unfinished").status == 0
