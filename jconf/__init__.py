@@ -10,38 +10,38 @@ if TYPE_CHECKING:
     from jconf import likelihood as likelihood
     from jconf import mean as mean
     from jconf import plot as plot
-    from jconf.arguments.interval import Interval as Interval
     from jconf.binomial.interval import binomial_interval as binomial_interval
-    from jconf.coverage.choice.calibration import calibrate_level as calibrate_level
-    from jconf.coverage.choice.planning import plan_sample_size as plan_sample_size
-    from jconf.coverage.choice.smoothing import tune_smoothing as tune_smoothing
-    from jconf.coverage.choice.summary import coverage_summary as coverage_summary
-    from jconf.coverage.exact import exact_coverage as exact_coverage
-    from jconf.coverage.likelihood import likelihood_coverage as likelihood_coverage
-    from jconf.coverage.simulated import simulate_coverage as simulate_coverage
+    from jconf.choice.calibration import calibrate_level as calibrate_level
+    from jconf.choice.planning import plan_sample_size as plan_sample_size
+    from jconf.choice.smoothing import tune_smoothing as tune_smoothing
+    from jconf.choice.summary import coverage_summary as coverage_summary
+    from jconf.exact.binomial.coverage import exact_coverage as exact_coverage
     from jconf.likelihood.interval import likelihood_interval as likelihood_interval
     from jconf.mean.interval import mean_interval as mean_interval
     from jconf.resample.interval import resample_interval as resample_interval
-    from jconf.sampling.sampler import Sampler as Sampler
+    from jconf.results.interval import Interval as Interval
+    from jconf.simulation.likelihood_coverage import likelihood_coverage as likelihood_coverage
+    from jconf.simulation.mean_coverage import simulate_coverage as simulate_coverage
+    from jconf.simulation.sampling.sampler import Sampler as Sampler
 
 _HOMES = {
     "binomial": None,
     "likelihood": None,
     "mean": None,
     "plot": None,
-    "Interval": "arguments.interval",
-    "Sampler": "sampling.sampler",
+    "Interval": "results.interval",
+    "Sampler": "simulation.sampling.sampler",
     "binomial_interval": "binomial.interval",
-    "calibrate_level": "coverage.choice.calibration",
-    "coverage_summary": "coverage.choice.summary",
-    "exact_coverage": "coverage.exact",
-    "likelihood_coverage": "coverage.likelihood",
+    "calibrate_level": "choice.calibration",
+    "coverage_summary": "choice.summary",
+    "exact_coverage": "exact.binomial.coverage",
+    "likelihood_coverage": "simulation.likelihood_coverage",
     "likelihood_interval": "likelihood.interval",
     "mean_interval": "mean.interval",
-    "plan_sample_size": "coverage.choice.planning",
+    "plan_sample_size": "choice.planning",
     "resample_interval": "resample.interval",
-    "simulate_coverage": "coverage.simulated",
-    "tune_smoothing": "coverage.choice.smoothing",
+    "simulate_coverage": "simulation.mean_coverage",
+    "tune_smoothing": "choice.smoothing",
 }
 __all__ = list(_HOMES)
 

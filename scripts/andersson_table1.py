@@ -15,11 +15,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import jconf
-from jconf.numerics.precision import float64
 from jconf.plot.style import COLOURS, MARKERS, NOMINAL_LINE
-from jconf.sampling.bits import stream_key
-from jconf.sampling.distributions import prepare_distributions
-from jconf.sampling.streams import stream_moments
+from jconf.runtime.precision import float64
+from jconf.simulation.sampling.bits import stream_key
+from jconf.simulation.sampling.distributions import prepare_distributions
+from jconf.simulation.sampling.streams import stream_moments
 
 PRINTED_FILE = Path(__file__).parents[1] / "tests" / "data" / "andersson_table1.csv"
 PRINTED_REPS = 10_000

@@ -7,10 +7,10 @@ import jconf
 
 ROOT = Path(__file__).parents[1]
 FLOORS = [
-    ("numerics", "arguments", "lazy", "version"),
-    ("binomial", "mean", "likelihood", "resample"),
-    ("coverage", "sampling", "sweep"),
-    ("cli", "plot", "files", "__init__", "__main__"),
+    ("numerics", "runtime", "arguments", "lazy", "version"),
+    ("binomial", "mean", "likelihood", "resample", "results"),
+    ("exact", "simulation", "choice"),
+    ("cli", "plot", "files", "sweep", "__init__", "__main__"),
 ]
 FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names}
 

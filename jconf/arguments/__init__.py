@@ -1,1 +1,1 @@
-"""What the checked calls share: validation of arguments, and the type they return. No JAX."""
+"""The checks of input that the calls share."""

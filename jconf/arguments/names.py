@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 Name = TypeVar("Name", bound=str)
 
+SAMPLE_SIZES = ("fixed", "poisson")
+
 
 def normalize(name: str) -> str:
     """Ignore case, and treat hyphen, space and underscore alike."""

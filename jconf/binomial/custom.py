@@ -8,7 +8,7 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
-from jconf.numerics.batches import padded
+from jconf.runtime.batches import padded
 
 Function = Callable[..., Any]
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jconf.arguments.confidence import check_confidence
-from jconf.arguments.interval import Interval
 from jconf.arguments.numbers import Floats, real_array, require
 from jconf.binomial.kernel import Kernel, Smoothing
 from jconf.binomial.methods import resolve
-from jconf.numerics.precision import float64
+from jconf.results.interval import Interval
+from jconf.runtime.precision import float64
 
 SMALLEST_N, LARGEST_N = 1e-6, 1e12
 MOST_INTERVALS = 2 * 10**8

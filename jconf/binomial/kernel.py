@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jconf.numerics.normal import critical_value
-from jconf.numerics.precision import as_floats
+from jconf.runtime.precision import as_floats
 
 Bounds = tuple[Array, Array]
 

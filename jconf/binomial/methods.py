@@ -16,8 +16,8 @@ from jconf.arguments.names import choose
 from jconf.arguments.numbers import Floats
 from jconf.binomial.custom import call_custom
 from jconf.binomial.kernel import Bounds, Kernel, Setting, Smoothing
-from jconf.numerics.batches import in_batches, lane_count
-from jconf.numerics.devices import across_devices
+from jconf.runtime.batches import in_batches, lane_count
+from jconf.runtime.devices import across_devices
 
 KERNELS: dict[str, Kernel] = {name: getattr(binomial, name) for name in binomial.__all__}
 ALIASES = {

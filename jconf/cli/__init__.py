@@ -1,1 +1,1 @@
-"""Floor 4: the command line, one module for each command."""
+"""The command line, one module for each command."""

@@ -3,7 +3,6 @@
 from typing import Any
 
 from jconf.arguments.names import label_methods
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OUTPUT,
@@ -13,6 +12,7 @@ from jconf.cli.options import (
     method_names,
 )
 from jconf.cli.report import report
+from jconf.results.wording import describe_confidence
 
 DEFAULT_METHODS = (
     "wilson",

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from jconf.arguments.ranges import parse_numbers
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OUTPUT,
@@ -17,6 +16,7 @@ from jconf.cli.options import (
 )
 from jconf.cli.report import note, report
 from jconf.cli.tables import print_table
+from jconf.results.wording import describe_confidence
 
 if TYPE_CHECKING:
     import xarray as xr

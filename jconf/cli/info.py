@@ -22,9 +22,9 @@ def info(*, format: Literal["table", "csv", "json"] = "table") -> None:
     format
         How to print the devices.
     """
-    from jconf.numerics.devices import active_devices
-    from jconf.numerics.precision import has_float64
-    from jconf.numerics.threads import thread_count
+    from jconf.runtime.devices import active_devices
+    from jconf.runtime.precision import has_float64
+    from jconf.runtime.threads import thread_count
 
     devices = [
         {

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.data import DEFAULT_DATA, DataOptions, load_columns
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
@@ -18,6 +17,7 @@ from jconf.cli.options import (
 )
 from jconf.cli.report import report
 from jconf.cli.tables import print_table
+from jconf.results.wording import describe_confidence
 
 Entries = Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)]
 
@@ -68,7 +68,7 @@ def likelihood(
     from jconf.likelihood.ends import METHODS, check_method
     from jconf.likelihood.problem import check_problem
     from jconf.likelihood.result import records_of
-    from jconf.numerics.precision import float64
+    from jconf.runtime.precision import float64
 
     names = {name: check_method(name) for name in method_names(methods, METHODS)}
     loglik = load_function(model)

@@ -7,7 +7,6 @@ from cyclopts import Parameter
 
 from jconf import plot
 from jconf.arguments.names import label_methods
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.data import DEFAULT_DATA, DataOptions, load_column
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
@@ -19,6 +18,7 @@ from jconf.cli.options import (
 )
 from jconf.cli.report import note, report
 from jconf.cli.tables import print_table
+from jconf.results.wording import describe_confidence
 
 MAIN_METHODS = ("wald", "t", "johnson", "kott_liu", "anne", "hall")
 _WITHOUT_SKEWNESS = ("wald", "t")

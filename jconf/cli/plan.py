@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from jconf.arguments.ranges import parse_span
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.options import DEFAULT_CONFIDENCE, DEFAULT_OUTPUT, ConfidenceOptions, OutputOptions
 from jconf.cli.report import note, report
+from jconf.results.wording import describe_confidence
 
 if TYPE_CHECKING:
-    from jconf.coverage.choice.planning import SampleSize
+    from jconf.choice.planning import SampleSize
 
 _TOLERATED_EXCESS = 2
 

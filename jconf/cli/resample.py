@@ -8,7 +8,6 @@ import numpy as np
 from cyclopts import Parameter
 
 import jconf
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.data import DEFAULT_DATA, DataOptions, load_columns
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
@@ -20,6 +19,7 @@ from jconf.cli.options import (
 )
 from jconf.cli.report import note, report
 from jconf.cli.tables import print_table
+from jconf.results.wording import describe_confidence
 
 _USUAL_METHODS = ("bootstrap", "split_sample")
 _FIELDS = ("estimate", "lower", "upper", "exact", "resamples", "lower_mc_se", "upper_mc_se")

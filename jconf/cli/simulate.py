@@ -10,7 +10,6 @@ from cyclopts import Parameter
 from jconf import plot
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.ranges import parse_numbers
-from jconf.arguments.wording import describe_confidence
 from jconf.cli.data import DEFAULT_DATA, DataOptions, load_column
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
@@ -23,7 +22,8 @@ from jconf.cli.options import (
 from jconf.cli.report import note, report
 from jconf.cli.tables import print_table
 from jconf.files.results import columns_of, rows_of
-from jconf.sampling.families import names_a_family
+from jconf.results.wording import describe_confidence
+from jconf.simulation.sampling.families import names_a_family
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,7 +75,7 @@ def simulate(
         raise ValueError("--column and the other options of a data file need a file to read")
     populations = _populations(distributions, files, data)
     of_data = [len(given) for given in populations.values() if not isinstance(given, str)]
-    from jconf.coverage.simulated import simulate_coverage
+    from jconf.simulation.mean_coverage import simulate_coverage
 
     dataset = simulate_coverage(
         method_names(methods, DEFAULT_METHODS),

@@ -36,11 +36,11 @@ def sweep(
     scheduler
         The address of a Dask scheduler whose workers do the work.
     """
-    from jconf.cli.study_file import read_study
-    from jconf.files.store import open_store
-    from jconf.files.sweeps import fill_store
+    from jconf.sweep.resume import fill_store
+    from jconf.sweep.store import open_store
+    from jconf.sweep.study_file import read_study
 
-    plan, identity = read_study(study)
+    plan, identity = read_study(study, note)
     with _cluster(scheduler) as executor, open_store(output, identity, plan.layout) as store:
         try:
             fill_store(store, plan, executor, note)

@@ -1,1 +1,1 @@
-"""Floor 4: reading and writing the files of users."""
+"""Reading and writing the files of users."""

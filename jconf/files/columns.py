@@ -18,7 +18,7 @@ from jconf.files.delimited import (
     find_delimiter,
     split_rows,
 )
-from jconf.files.layout import Table, cell_at, choose_columns, filled, find_table
+from jconf.files.layout import DataTable, cell_at, choose_columns, filled, find_table
 from jconf.files.numerals import Cell, is_ambiguous, is_number, is_text, proven_mark, to_number
 from jconf.files.workbooks import is_workbook, read_sheets
 
@@ -77,7 +77,7 @@ def read_columns(data: bytes, reading: Reading) -> Columns:
     guess = f"it is not valid UTF-8 and was read as {guessed}; if names look wrong, give --encoding"
     try:
         table = find_table(split_rows(text, delimiter), reading.columns, reading.header_row)
-        table = _stood_upright(table, reading)
+        table = _one_row_as_a_column(table, reading)
         columns = _from_table(table, choose_columns(table, reading.columns), reading, delimiter)
     except ValueError as error:
         raise ValueError(f"{error}. Also, {guess}" if guessed else str(error)) from None
@@ -98,7 +98,7 @@ def _from_workbook(data: bytes, reading: Reading) -> Columns:
             try:
                 rows = itertools.chain([first], rows)
                 table = find_table(rows, reading.columns, reading.header_row)
-                table = _stood_upright(table, reading)
+                table = _one_row_as_a_column(table, reading)
                 tables[name] = table, choose_columns(table, reading.columns)
             except ValueError as error:
                 problems[name] = f"sheet {name!r}: {error}"
@@ -113,7 +113,7 @@ def _from_workbook(data: bytes, reading: Reading) -> Columns:
     return columns
 
 
-def _stood_upright(table: Table, reading: Reading) -> Table:
+def _one_row_as_a_column(table: DataTable, reading: Reading) -> DataTable:
     """A single row of numbers is a list of them."""
     row = table.head[0]
     if len(table.head) > 1 or reading.columns or (table.header and filled(table.header) > 1):
@@ -122,7 +122,7 @@ def _stood_upright(table: Table, reading: Reading) -> Table:
 
 
 def _from_table(
-    table: Table, positions: Sequence[int], reading: Reading, delimiter: str | None
+    table: DataTable, positions: Sequence[int], reading: Reading, delimiter: str | None
 ) -> Columns:
     notes = []
     if table.header and table.skipped:
@@ -168,7 +168,7 @@ def _from_table(
 
 
 def _gather(
-    table: Table, positions: Sequence[int], delimiter: str | None
+    table: DataTable, positions: Sequence[int], delimiter: str | None
 ) -> tuple[list[int], list[list[Cell]], dict[int, str], Cell]:
     """The rows' numbers, the chosen cells, the rows with labels like Total, and the last label."""
     width = len(table.names)
@@ -208,7 +208,7 @@ def _are_closing_rows(summaries: dict[int, str], numbers: list[int]) -> bool:
 def _decimal_mark(
     cells: Sequence[Cell],
     numbers: Sequence[int],
-    table: Table,
+    table: DataTable,
     delimiter: str | None,
     notes: list[str],
 ) -> str:

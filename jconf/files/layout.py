@@ -19,7 +19,7 @@ _SPOILT_NUMBER = re.compile(
 )
 
 
-class Table(NamedTuple):
+class DataTable(NamedTuple):
     header: Row | None
     skipped: list[Row]
     """Titles and the like, above the header."""
@@ -56,7 +56,7 @@ def _is_possible_name(cell: Cell) -> bool:
     return is_text(cell) and not _SPOILT_NUMBER.match(str(cell))
 
 
-def find_table(rows: Iterator[Row], wanted: Sequence[str], header_row: int | None) -> Table:
+def find_table(rows: Iterator[Row], wanted: Sequence[str], header_row: int | None) -> DataTable:
     top: list[Row] = []
     body: list[Row] = []
     for row in rows:
@@ -87,7 +87,7 @@ def find_table(rows: Iterator[Row], wanted: Sequence[str], header_row: int | Non
             else:
                 yield row
 
-    return _with_row_numbers_named(Table(header, skipped, head, rest(), comments))
+    return _with_row_numbers_named(DataTable(header, skipped, head, rest(), comments))
 
 
 def _row_naming(rows: Sequence[Row], wanted: Sequence[str]) -> Row | None:
@@ -150,7 +150,7 @@ def _comment_header(top: Sequence[Row], body: Sequence[Row]) -> Row | None:
     return None if unnamed else header
 
 
-def _with_row_numbers_named(table: Table) -> Table:
+def _with_row_numbers_named(table: DataTable) -> DataTable:
     """R's write.table leaves the column of row numbers out of the header."""
     header = table.header
     if header and len(table.head) > 2:
@@ -171,7 +171,7 @@ def number_columns(rows: Sequence[Row]) -> list[int]:
     ]
 
 
-def choose_columns(table: Table, wanted: Sequence[str]) -> list[int]:
+def choose_columns(table: DataTable, wanted: Sequence[str]) -> list[int]:
     """The positions of the wanted columns, or of the only column of numbers."""
     if wanted:
         positions = [_position(table, name) for name in wanted]
@@ -200,7 +200,7 @@ def _is_quantity(cell: Cell) -> bool:
     return bool(re.fullmatch(r"\W?[\d.,]*\d ?[^\d\s.,]+", str(cell)))
 
 
-def _position(table: Table, name: str) -> int:
+def _position(table: DataTable, name: str) -> int:
     names = table.names
     keys = [name_key(other) for other in names]
     matches = [i for i, other in enumerate(names) if other == name and name]
@@ -217,7 +217,7 @@ def _position(table: Table, name: str) -> int:
     raise ValueError(f"there is no column {name!r}{hint}; {_choices(table, [])}")
 
 
-def _choices(table: Table, positions: Sequence[int]) -> str:
+def _choices(table: DataTable, positions: Sequence[int]) -> str:
     names = table.names
     listed = [
         repr(names[i][:40]) if names[i] else str(i + 1) for i in positions or range(len(names))

@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from jconf.arguments.names import choose
-from jconf.numerics.precision import float64
+from jconf.runtime.precision import float64
 
 _MODULE_NAME = "_jconf_user_code"
 

@@ -1,4 +1,4 @@
-"""Floor 2: Wald, Terrell and profile intervals for any log-likelihood written in JAX."""
+"""Wald, Terrell and profile intervals for any log-likelihood written in JAX."""
 
 from jconf.likelihood.kernel import fit
 from jconf.likelihood.result import LikelihoodFit, LikelihoodWarning

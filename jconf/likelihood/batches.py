@@ -17,8 +17,8 @@ from jconf.likelihood.newton import Box
 from jconf.likelihood.peak import Peak, find_peak
 from jconf.likelihood.program import bind
 from jconf.likelihood.scales import Scale
-from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
 from jconf.numerics.normal import critical_value
+from jconf.runtime.devices import across_devices, active_devices, chunk_bytes, on_cpu
 
 # Small batches are padded to this many, so that they share their compiled code.
 _SMALLEST_CHUNK = 64

@@ -11,7 +11,7 @@ from jconf.likelihood.peak import Peak
 from jconf.likelihood.problem import Problem
 from jconf.likelihood.profile import first_trend, predict, profile_at
 from jconf.likelihood.program import bind
-from jconf.numerics.compiling import MANY_SMALL_STEPS, run_compiled
+from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
 
 _POINTS_PER_SIDE = 100
 

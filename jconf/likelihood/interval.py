@@ -7,7 +7,7 @@ from jconf.arguments.confidence import check_confidence
 from jconf.likelihood.ends import check_method
 from jconf.likelihood.problem import check_problem
 from jconf.likelihood.result import LikelihoodFit
-from jconf.numerics.precision import float64
+from jconf.runtime.precision import float64
 
 
 def likelihood_interval(

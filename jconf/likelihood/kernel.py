@@ -22,7 +22,7 @@ from jconf.likelihood.result import LikelihoodFit, assemble
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import Status, has_failed
 from jconf.numerics.normal import critical_value
-from jconf.numerics.precision import as_floats
+from jconf.runtime.precision import as_floats
 
 
 def fit(

@@ -22,7 +22,7 @@ _SHORTEST_STRETCH = 1e-30
 _HIDDEN_NOISE = 1e-4
 
 # Below this gain, steps that stay long while their gains shrink are nearing a plateau.
-# They are not doubled, lest they leap over its shore and into the noise.
+# They are not doubled, lest they leap over its edge and into the noise.
 _SMALL_GAIN = 1e-2
 
 
@@ -33,8 +33,8 @@ class Climb(NamedTuple):
     step: Step
     trial: Array
     stretch: Array  # the multiple of the step that leads to the trial
-    cornered: Array  # whether the slope has changed sign over a negligible step, as at a kink
-    shore: Array  # where a plateau was first reached, or NaN
+    at_kink: Array  # whether the slope has changed sign over a negligible step, as at a kink
+    plateau_edge: Array  # where a plateau was first reached, or NaN
     on_plateau: Array  # whether the search has stopped on one
     steps: Array
     done: Array
@@ -68,9 +68,9 @@ def maximize(
     def advance(climb: Climb) -> Climb:
         local = expand(objective, climb.trial)
         first = climb.steps == 0
-        better, cornered, is_noisy = _compare(climb.best, local)
-        is_ashore = ~jnp.isnan(climb.shore[0])
-        is_spoilt = is_ashore & is_noisy
+        better, at_kink, is_noisy = _compare(climb.best, local)
+        is_past_edge = ~jnp.isnan(climb.plateau_edge[0])
+        is_spoilt = is_past_edge & is_noisy
         better = local.is_finite() & (first | better) & ~is_spoilt
         best = select(better, local, climb.best)
         step = newton_step(best, box, movable)
@@ -78,10 +78,10 @@ def maximize(
         is_fading = step.decrement < jnp.minimum(climb.step.decrement, _SMALL_GAIN)
         is_level = better & is_crawling & is_fading & (step.decrement < plateau_height(start))
         is_level &= ~step.arriving
-        shore = jnp.where(is_level & ~is_ashore, best.point, climb.shore)
-        shore = jnp.where(step.decrement > plateau_height(start), jnp.nan, shore)
+        plateau_edge = jnp.where(is_level & ~is_past_edge, best.point, climb.plateau_edge)
+        plateau_edge = jnp.where(step.decrement > plateau_height(start), jnp.nan, plateau_edge)
         on_plateau = is_spoilt if is_thorough else is_level
-        # Beyond the shore noise is looked for, so long leaps are safe again.
+        # Beyond the edge noise is looked for, so long leaps are safe again.
         growth = jnp.where(is_level, 4.0, jnp.where(is_crawling & ~is_fading, 2.0, 0.0))
         stretch = jnp.where(first, 1.0, _next_stretch(climb, growth, better))
         trial = box.move(best.point, within_reach(stretch * step.direction, best.point))
@@ -100,8 +100,10 @@ def maximize(
             | (stretch < _SHORTEST_STRETCH)
             | (climb.steps >= _MOST_STEPS)
         )
-        cornered = climb.cornered | (cornered & ~better)
-        return Climb(best, step, trial, stretch, cornered, shore, on_plateau, climb.steps + 1, done)
+        at_kink = climb.at_kink | (at_kink & ~better)
+        return Climb(
+            best, step, trial, stretch, at_kink, plateau_edge, on_plateau, climb.steps + 1, done
+        )
 
     zeros, one, no = jnp.zeros_like(start), jnp.ones((), start.dtype), jnp.array(False)
     unknown = Local(start, -jnp.inf * one, zeros, jnp.diag(zeros))
@@ -126,8 +128,8 @@ def _compare(old: Local, new: Local) -> tuple[Array, Array, Array]:
     # Where rounding hides the gain, as under a huge additive constant, the slopes still show it.
     is_hidden = jnp.abs(gain) < _HIDDEN_NOISE + 4 * rounding_of(old.value)
     gain = jnp.where(is_hidden, (slope_before + slope_after) / 2, gain)
-    cornered = (slope_after < 0) & (slope_before < epsilon(step) ** 0.5)
-    return gain > 1e-4 * jnp.maximum(slope_before, 0.0), cornered, is_noisy
+    at_kink = (slope_after < 0) & (slope_before < epsilon(step) ** 0.5)
+    return gain > 1e-4 * jnp.maximum(slope_before, 0.0), at_kink, is_noisy
 
 
 def _is_crawling(last: Step, step: Step, gradient: Array) -> Array:

@@ -19,7 +19,7 @@ from jconf.likelihood.parameters import Layout
 from jconf.likelihood.program import bind
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.likelihood.scales import SCALES, Scale
-from jconf.numerics.tracing import Traced, trace
+from jconf.runtime.tracing import Traced, trace
 
 
 class Model(NamedTuple):

@@ -66,7 +66,7 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
     status = first_of(
         (~jnp.isfinite(climb.best.value), Status.NOT_FINITE),
         # With one parameter a kink is known to be a maximum. With more it may be a mere ridge.
-        (~is_stationary & climb.cornered & (len(start) == 1), Status.SINGULAR),
+        (~is_stationary & climb.at_kink & (len(start) == 1), Status.SINGULAR),
         (~is_stationary, Status.NOT_CONVERGED),
         (is_singular, Status.SINGULAR),
         otherwise=Status.FOUND,
@@ -75,7 +75,9 @@ def find_peak(objective: Objective, start: Array, box: Box, explore: bool = Fals
     # Where the function is flat, the last step is mostly noise and may have led downhill.
     point, value = select(is_singular, (climb.best.point, climb.best.value), (point, values[0]))
     # Profiles start from the near end of a plateau, where there is no noise yet.
-    point = jnp.where((status == Status.SINGULAR) & ~jnp.isnan(climb.shore), climb.shore, point)
+    point = jnp.where(
+        (status == Status.SINGULAR) & ~jnp.isnan(climb.plateau_edge), climb.plateau_edge, point
+    )
     peak = Peak(
         point=point,
         estimate=jnp.where(on_limit, nearest, point),

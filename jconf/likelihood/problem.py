@@ -17,7 +17,7 @@ from jconf.likelihood.model import Model, check_data, check_model, check_own_sca
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import check_parameters, check_within, flat_bounds, flat_scales
 from jconf.likelihood.peak import Peak, step_inside, without_singular
-from jconf.likelihood.profile import is_drowned
+from jconf.likelihood.profile import is_lost_in_rounding
 from jconf.likelihood.program import bind
 from jconf.likelihood.result import (
     LikelihoodFit,
@@ -28,9 +28,9 @@ from jconf.likelihood.result import (
 )
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import WORDS, Status
-from jconf.numerics.compiling import MANY_SMALL_STEPS, run_compiled
-from jconf.numerics.devices import active_devices
-from jconf.numerics.threads import on_all_cores
+from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
+from jconf.runtime.devices import active_devices
+from jconf.runtime.threads import on_all_cores
 
 _NEGATIVE = (
     "loglik has a minimum at {}, so it looks like a negative log-likelihood or a cost; "
@@ -182,7 +182,7 @@ class Problem:
         if (
             (found.status == Status.NOT_CONVERGED).any()
             and peak.status == Status.FOUND
-            and is_drowned(peak.value)
+            and is_lost_in_rounding(peak.value)
         ):
             return [
                 f"Rounding hides changes in a value of {peak.value:.3g}; drop the constant terms."

@@ -132,7 +132,7 @@ def profile_ends(objective: Objective, peak: Peak, z: Array, wanted: Array) -> E
     return jax.tree.map(lambda values: values.reshape(2, size, *values.shape[1:]), ends)
 
 
-def is_drowned(value: Array) -> Array:
+def is_lost_in_rounding(value: Array) -> Array:
     """Whether a log-likelihood is so large that rounding hides how far it has dropped."""
     return rounding_of(value) > epsilon(value) ** 0.15
 
@@ -162,7 +162,7 @@ def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
         (~wanted, Status.NOT_REQUESTED),
         (peak.status > Status.SINGULAR, Status.NOT_CONVERGED),
         (_pick(peak.estimate, chosen) == side.limit, Status.AT_LIMIT),
-        (is_drowned(peak.value), Status.NOT_CONVERGED),
+        (is_lost_in_rounding(peak.value), Status.NOT_CONVERGED),
         otherwise=_SEARCHING,
     )
     endless = jnp.full_like(side.z, jnp.inf)

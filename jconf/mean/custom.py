@@ -10,7 +10,7 @@ from jax import Array
 
 from jconf.mean import kernels
 from jconf.mean.methods import METHODS
-from jconf.numerics.tracing import Traced, trace
+from jconf.runtime.tracing import Traced, trace
 
 
 def name_of_kernel(method: Any) -> Any:

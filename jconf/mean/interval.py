@@ -11,13 +11,13 @@ import numpy as np
 from jax import Array
 
 from jconf.arguments.confidence import check_confidence
-from jconf.arguments.interval import Interval
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, real_array, require, whole_number
 from jconf.mean.custom import apply_function, check_function, name_of_kernel
 from jconf.mean.methods import Method, find_method, too_few
 from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE, Moments, sample_moments
-from jconf.numerics.precision import float64
+from jconf.results.interval import Interval
+from jconf.runtime.precision import float64
 
 
 def mean_interval(

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jconf.arguments.names import choose
 from jconf.mean.methods import METHODS, QUANTILES, Method, too_few
 from jconf.mean.moments import sample_moments
-from jconf.numerics.precision import as_floats
+from jconf.runtime.precision import as_floats
 
 
 class Kernel(Protocol):

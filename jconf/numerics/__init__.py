@@ -1,1 +1,1 @@
-"""Floor 1: probabilities, tails, quantiles, roots and precision. Knows nothing of intervals."""
+"""Mathematics that knows nothing of intervals: probabilities, tails, roots and random bits."""

@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 from jconf.arguments.numbers import Floats
 from jconf.numerics.cubics import NODES, fit_cubics, read_cubics
 from jconf.numerics.normal import critical_value
-from jconf.numerics.precision import as_floats
+from jconf.runtime.precision import as_floats
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _REACH = 80.0  # the integrand is followed until y² has grown by this, and it has fallen by e^−40

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from jconf.arguments.wording import describe_confidence
+from jconf.results.wording import describe_confidence
 
 
 def with_all_dimensions(study: Any, variable: str = "coverage") -> xr.Dataset:

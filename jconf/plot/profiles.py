@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import choose
-from jconf.arguments.wording import describe_confidence
 from jconf.likelihood.curve import profile_curve
 from jconf.likelihood.ends import METHODS
 from jconf.likelihood.problem import Problem, check_problem
 from jconf.likelihood.result import LikelihoodFit, records_of
-from jconf.numerics.precision import float64
 from jconf.plot.style import NOMINAL_LINE, literal, prepare_panels, series_style
+from jconf.results.wording import describe_confidence
+from jconf.runtime.precision import float64
 
 
 def likelihood(

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jconf.arguments.numbers import Floats
-from jconf.arguments.wording import describe_confidence
 from jconf.plot.style import COLOURS, NOMINAL_LINE, literal, prepare_axes
+from jconf.results.wording import describe_confidence
 
 if TYPE_CHECKING:
     from jconf.resample.result import ResampleInterval

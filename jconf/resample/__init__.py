@@ -1,1 +1,1 @@
-"""Floor 2: split-sample and bootstrap intervals for any statistic (Harremoës, section 4)."""
+"""Split-sample and bootstrap intervals for any statistic (Harremoës, section 4)."""

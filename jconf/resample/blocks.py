@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 
 from jconf.arguments.numbers import Floats
-from jconf.numerics.batches import block_spans
 from jconf.numerics.cubics import look_up
-from jconf.numerics.devices import across_devices, active_devices, chunk_bytes, on_cpu
-from jconf.numerics.threads import on_all_cores, thread_count
 from jconf.resample.draws import Scheme, random_rows, streams, trimmed_sums
 from jconf.resample.enumeration import numbered_rows
+from jconf.runtime.batches import block_spans
+from jconf.runtime.devices import across_devices, active_devices, chunk_bytes, on_cpu
+from jconf.runtime.threads import on_all_cores, thread_count
 
 Kernel = Callable[[Array], Array]
 

@@ -3,7 +3,7 @@
 import math
 
 from jconf.numerics.quantiles import TIE
-from jconf.resample.distribution import Distribution
+from jconf.resample.distribution import ResamplingDistribution
 
 MOST_RESAMPLES = 10**9
 
@@ -32,7 +32,9 @@ def too_small_a_sample(n: int, tail: float) -> str | None:
     )
 
 
-def bound_at_an_extreme(distribution: Distribution, tails: dict[str, float]) -> str | None:
+def bound_at_an_extreme(
+    distribution: ResamplingDistribution, tails: dict[str, float]
+) -> str | None:
     """`tails` gives the probability to be cut off the "smallest" and the "largest" values."""
     for end, tail in tails.items():
         share = distribution.weights[0 if end == "smallest" else -1] / distribution.total

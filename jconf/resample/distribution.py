@@ -14,7 +14,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _THINNING = 0.04
 
 
-class Distribution:
+class ResamplingDistribution:
     """Distinct values in order, with weights. NaN values are set aside, and their share kept.
 
     `resamples` is how many random resamples it counts, or None if it is exact.
@@ -85,13 +85,13 @@ class Distribution:
     def sd(self) -> float:
         return self.moments[1]
 
-    def sampled(self, resamples: int, seed: int) -> "Distribution":
+    def sampled(self, resamples: int, seed: int) -> "ResamplingDistribution":
         """What so many random resamples give, drawn from the exact distribution all at once."""
         counts = np.random.default_rng(seed).multinomial(resamples, self.probabilities)
-        return Distribution(self.values, counts.astype(np.float64), resamples)
+        return ResamplingDistribution(self.values, counts.astype(np.float64), resamples)
 
 
-def collect(batches: Iterable[Floats], resamples: int) -> Distribution:
+def collect(batches: Iterable[Floats], resamples: int) -> ResamplingDistribution:
     """The distribution of random values that come in batches, in bounded memory.
 
     One batch is kept whole. Of more, only as much is kept as Monte Carlo error lets one see.
@@ -102,7 +102,7 @@ def collect(batches: Iterable[Floats], resamples: int) -> Distribution:
         values, weights = _thinned(values, weights)
         more, counts = _merged(batch, None)
         values, weights = _merged(np.concatenate([values, more]), np.concatenate([weights, counts]))
-    return Distribution(values, weights, resamples)
+    return ResamplingDistribution(values, weights, resamples)
 
 
 def _merged(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:

@@ -11,16 +11,16 @@ from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, check_seed, real_array, require, whole_number
 from jconf.binomial.interval import binomial_interval
-from jconf.numerics.precision import float64
 from jconf.resample import cautions
 from jconf.resample.blocks import Enumerated, evaluate
-from jconf.resample.distribution import Distribution, collect
+from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.draws import Scheme, resample_size
 from jconf.resample.enumeration import LARGEST_ENUMERATED, count_resamples
 from jconf.resample.names import named_statistic, user_statistic
 from jconf.resample.result import ResampleInterval
 from jconf.resample.statistics import Mean, Statistic, StudentizedMean, count_ones
 from jconf.resample.variants import ALIASES, VARIANTS, Original, bca_tails
+from jconf.runtime.precision import float64
 
 DEFAULT_RESAMPLES = 100_000
 # For more than this many numbers, or for a user's function, whose cost is unknown.
@@ -80,7 +80,7 @@ def resample_interval(
         is_constant = bool((sample == sample[0]).all())
         if is_constant:
             size = resample_size(variant.scheme, len(sample))
-            resampled = Distribution(np.array([measure.of(sample[:size])]))
+            resampled = ResamplingDistribution(np.array([measure.of(sample[:size])]))
         else:
             resampled = _distribution(measure, variant.scheme, sample, resamples, seed)
         original = Original(estimate, measure.leave_one_out(sample) if method == "bca" else None)
@@ -158,7 +158,7 @@ def _check_statistic(statistic: Any, method: str, sample: Floats) -> tuple[Stati
 
 def _distribution(
     measure: Statistic, scheme: Scheme, sample: Floats, resamples: int | None, seed: int
-) -> Distribution:
+) -> ResamplingDistribution:
     n = len(sample)
     if known := measure.closed_form(scheme, sample):
         return known if resamples is None else known.sampled(resamples, seed)
@@ -166,7 +166,7 @@ def _distribution(
     if resamples is None and n <= LARGEST_ENUMERATED[scheme]:
         numbers = range(count_resamples(scheme, n))
         values, weights = evaluate(Enumerated(measure, scheme), numbers, data).T
-        return Distribution(restore(values), weights if scheme == "bootstrap" else None)
+        return ResamplingDistribution(restore(values), weights if scheme == "bootstrap" else None)
     if resamples is None:
         is_costly = sample.size > _LARGE_SAMPLE or measure.columns is None
         resamples = _FEWER_RESAMPLES if is_costly else DEFAULT_RESAMPLES
@@ -178,7 +178,7 @@ def _distribution(
     return collect(batches, resamples)
 
 
-def _check_distribution(resampled: Distribution, original: Original, method: str) -> None:
+def _check_distribution(resampled: ResamplingDistribution, original: Original, method: str) -> None:
     if resampled.total == 0:
         raise ValueError("the statistic is NaN for every resample; it may need more observations")
     problem = None
@@ -195,7 +195,7 @@ def _check_distribution(resampled: Distribution, original: Original, method: str
 
 
 def _bounds(
-    resampled: Distribution,
+    resampled: ResamplingDistribution,
     original: Original,
     method: str,
     measure: Statistic,
@@ -216,7 +216,11 @@ def _bounds(
 
 
 def _cautions(
-    resampled: Distribution, original: Original, method: str, sample: Floats, confidence: Confidence
+    resampled: ResamplingDistribution,
+    original: Original,
+    method: str,
+    sample: Floats,
+    confidence: Confidence,
 ) -> list[str]:
     tail = confidence.kernel_alpha / 2
     cut = [tail, tail]

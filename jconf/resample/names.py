@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from jconf.arguments.names import choose, normalize
-from jconf.numerics.tracing import Traced, trace
 from jconf.resample import statistics
 from jconf.resample.statistics import Statistic
 from jconf.resample.variants import VARIANTS
+from jconf.runtime.tracing import Traced, trace
 
 _PLAIN: dict[str, Statistic] = {
     "mean": statistics.Mean(),

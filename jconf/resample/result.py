@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from jconf.arguments.confidence import Confidence, Side
 from jconf.arguments.numbers import Floats
-from jconf.arguments.wording import describe_confidence
+from jconf.results.wording import describe_confidence
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

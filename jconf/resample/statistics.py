@@ -14,7 +14,7 @@ from jax import Array
 from jconf.arguments.numbers import Floats
 from jconf.resample import closed
 from jconf.resample.blocks import Kernel, LeaveOneOut, Random, RandomTrimmedSums, Task, evaluate
-from jconf.resample.distribution import Distribution
+from jconf.resample.distribution import ResamplingDistribution
 from jconf.resample.draws import Scheme, resample_size
 
 Restore = Callable[[Floats], Floats]
@@ -48,7 +48,7 @@ class Statistic:
         """The jackknife values, up to a shift and a positive factor."""
         return evaluate(LeaveOneOut(self), range(len(sample)), sample)
 
-    def closed_form(self, scheme: Scheme, sample: Floats) -> Distribution | None:
+    def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution | None:
         return None
 
     def random_task(self, scheme: Scheme, n: int) -> Task:
@@ -128,11 +128,11 @@ class Mean(TrimmedMean):
     def limits(self, sample: Floats) -> tuple[float, float]:
         return super().limits(sample) if count_ones(sample) is None else (0.0, 1.0)
 
-    def closed_form(self, scheme: Scheme, sample: Floats) -> Distribution | None:
+    def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution | None:
         if (ones := count_ones(sample)) is None:
             return None
         counts, weights = closed.count_of_ones(scheme, ones, len(sample))
-        return Distribution(counts / resample_size(scheme, len(sample)), weights)
+        return ResamplingDistribution(counts / resample_size(scheme, len(sample)), weights)
 
 
 def _sum_of_squares(resample: Array) -> Array:
@@ -159,13 +159,13 @@ class StudentizedMean(Statistic):
     def of(self, sample: Floats) -> float:
         return Mean().of(sample)
 
-    def closed_form(self, scheme: Scheme, sample: Floats) -> Distribution | None:
+    def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution | None:
         if (means := Mean().closed_form(scheme, sample)) is None:
             return None
         n, p = len(sample), means.values
         with np.errstate(divide="ignore"):
             ratios = (p - self.of(sample)) / np.sqrt(p * (1 - p) / (n - 1))
-        return Distribution(self.prepare(sample, n)[1](ratios), means.weights)
+        return ResamplingDistribution(self.prepare(sample, n)[1](ratios), means.weights)
 
 
 def t_ratio(deviation: Array, variance: Array) -> Array:
@@ -193,13 +193,13 @@ class Quantile(Statistic):
         weights[index : index + 2] = 1 - part, part
         return _jackknife_of_weighted_sum(sample, weights[:-1])
 
-    def closed_form(self, scheme: Scheme, sample: Floats) -> Distribution:
+    def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution:
         index, part = self.place(resample_size(scheme, len(sample)))
         if part == 0:
             ranks, weights = closed.order_statistic(scheme, index + 1, len(sample))
-            return Distribution(sample[ranks - 1], weights)
+            return ResamplingDistribution(sample[ranks - 1], weights)
         left, right, weights = closed.neighbouring_order_statistics(scheme, index + 1, len(sample))
-        return Distribution(_between(sample[left - 1], sample[right - 1], part), weights)
+        return ResamplingDistribution(_between(sample[left - 1], sample[right - 1], part), weights)
 
 
 def _between(left: Floats, right: Floats, part: float) -> Floats:

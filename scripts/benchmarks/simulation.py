@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import jconf
 from benchmarks.timing import Row, agree, measure
-from jconf.numerics.threads import thread_count
+from jconf.runtime.threads import thread_count
 
 METHODS = ["wald", "kott_liu", "anne"]
 REPS = 1_000_000

@@ -11,8 +11,8 @@ import pytest
 
 from jconf.cli.app import COMMANDS
 from jconf.cli.tables import print_table
-from jconf.coverage import progress
 from jconf.files import results
+from jconf.runtime import progress
 
 
 def test_help_needs_no_jax(tmp_path):

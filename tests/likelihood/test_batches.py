@@ -13,8 +13,8 @@ import jconf
 from jconf import likelihood_interval
 from jconf.likelihood import batches
 from jconf.likelihood.problem import check_problem
-from jconf.numerics.compiling import compiled
-from jconf.numerics.precision import float64
+from jconf.runtime.compiling import compiled
+from jconf.runtime.precision import float64
 from tests.likelihood.models import HOURS, log_odds, logistic, normal
 
 pytestmark = pytest.mark.filterwarnings("error::jconf.likelihood.LikelihoodWarning")

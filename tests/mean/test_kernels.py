@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jconf
-from jconf.numerics.precision import float64
+from jconf.runtime.precision import float64
 
 ROWS = np.random.default_rng(4).gamma(0.7, size=(4, 30))
 KERNELS = [getattr(jconf.mean, name) for name in jconf.mean.__all__]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jconf.numerics.precision import float64
 from jconf.numerics.student import read_student, student_critical_value, tabulate_student
+from jconf.runtime.precision import float64
 
 ALPHAS = np.array([1e-15, 5.7e-7, 0.01, 0.05, 0.5, 0.9])[:, None]
 DFS = np.array([1, 1.2, 2, 3.3, 9, 49, 300, 1e4, 1e9])

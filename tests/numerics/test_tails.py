@@ -9,9 +9,9 @@ from scipy import stats
 
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.normal import normal_cdf, normal_quantile
-from jconf.numerics.precision import float64
 from jconf.numerics.probabilities import binomial_divergence, log_ratio
 from jconf.numerics.roots import first_true
+from jconf.runtime.precision import float64
 from tests.binomial import definitions
 
 shapes = st.floats(-1, 3).map(lambda power: 10**power) | st.floats(3, 9).map(lambda e: 10**e)

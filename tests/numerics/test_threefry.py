@@ -2,8 +2,8 @@ import jax
 import numpy as np
 from jax.extend.random import threefry_2x32
 
-from jconf.numerics.precision import float64
 from jconf.numerics.threefry import splitmix, threefry
+from jconf.runtime.precision import float64
 
 
 def test_threefry_is_the_generator_of_jax():

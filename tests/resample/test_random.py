@@ -11,10 +11,10 @@ import pytest
 import scipy.stats
 
 from jconf import resample_interval
-from jconf.numerics.precision import float64
 from jconf.resample import blocks, draws
-from jconf.resample.distribution import Distribution, collect
+from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.names import named_statistic
+from jconf.runtime.precision import float64
 
 DATA = np.random.default_rng(1).lognormal(size=40)
 PAIRS = np.column_stack([DATA, DATA + np.random.default_rng(2).lognormal(size=40)])
@@ -101,7 +101,7 @@ def test_the_jackknife_shortcuts_match_leaving_each_out(name):
 def test_many_batches_are_thinned_by_far_less_than_the_monte_carlo_error():
     batches = np.random.default_rng(0).normal(size=(30, 50_000))
     batches[:, :3] = -np.inf, np.inf, np.nan
-    whole, thinned = Distribution(batches.ravel()), collect(batches, batches.size)
+    whole, thinned = ResamplingDistribution(batches.ravel()), collect(batches, batches.size)
     assert len(thinned.values) < len(whole.values) / 8
     assert (thinned.total, thinned.undefined) == (whole.total, whole.undefined)
     for tail in (3e-5, 0.025, 0.4):

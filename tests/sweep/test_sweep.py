@@ -16,8 +16,8 @@ import pytest
 import xarray as xr
 
 import jconf
-import jconf.coverage.schedule
-import jconf.sweep.exact
+import jconf.simulation.schedule
+import jconf.sweep.grid_chunks
 from jconf.files.usercode import load_function
 
 EXACT = """
@@ -46,8 +46,8 @@ main()
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(jconf.sweep.exact, "_CHUNK_CELLS", 100)
-    monkeypatch.setattr(jconf.coverage.schedule, "_JOB_SECONDS", 1e-4)
+    monkeypatch.setattr(jconf.sweep.grid_chunks, "_CHUNK_CELLS", 100)
+    monkeypatch.setattr(jconf.simulation.schedule, "_JOB_SECONDS", 1e-4)
 
 
 @pytest.fixture

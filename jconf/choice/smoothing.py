@@ -1,0 +1,113 @@
+"""The additive smoothing that brings Poisson-N coverage closest to nominal."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jconf.arguments.confidence import check_confidence
+from jconf.arguments.names import choose
+from jconf.arguments.numbers import Floats, real_array
+from jconf.binomial.kernel import Smoothing
+from jconf.binomial.methods import LARGEST_SMOOTHING, Method
+from jconf.exact.binomial.coverage import compute_grid
+from jconf.exact.binomial.study import ExactStudy, plan_exact
+from jconf.runtime.jobs import run_jobs
+from jconf.runtime.progress import Progress, tracking
+
+_CRITERIA: dict[str, Callable[[Floats], Any]] = {
+    "mean": lambda error: np.abs(error).mean(),
+    "rms": lambda error: np.sqrt(np.mean(error**2)),
+    "max": lambda error: np.abs(error).max(),
+}
+# The error is a step function of γ with many small dips, so it is scanned and not descended.
+_SCANS = 3
+_POINTS_PER_SCAN = 81
+
+
+@dataclasses.dataclass(frozen=True)
+class Tuning:
+    """The best `gamma`, and the distance from nominal coverage with it and without smoothing."""
+
+    gamma: float
+    error: float
+    unsmoothed_error: float
+
+
+def tune_smoothing(
+    method: str | Callable[..., Any],
+    n: ArrayLike,
+    p: ArrayLike,
+    *,
+    criterion: str = "mean",
+    gamma_range: tuple[float, float] | None = None,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> Tuning:
+    """The γ for which x + γ of n + 2γ brings coverage with N ~ Poisson(n) closest to nominal.
+
+    Args:
+        method: A name without smoothing, or a function that accepts fractional counts.
+        n, p: The grid of mean sample sizes and proportions.
+        criterion: The `"mean"`, `"rms"` or `"max"` of |coverage - level| over the grid.
+        gamma_range: Where to look; by default from 0 to 4, or to z² if that is more.
+    """
+    study = plan_exact([method], check_confidence(level, alpha, side), "poisson", "cover", False)
+    (base,) = study.methods
+    if base.setting.gamma or (base.kernel and base.kernel.smoothing is Smoothing.REFUSED):
+        raise ValueError(
+            f"method {base.label!r} is already smoothed or cannot be; give one such as 'wald'"
+        )
+    criterion = choose("criterion", criterion, _CRITERIA)
+    usual = 0, max(4, np.ceil(base.setting.z**2))
+    limits = _check_gamma_range(usual if gamma_range is None else gamma_range)
+    work = functools.partial(_error, study, *study.check_grid(n, p), criterion)
+
+    errors: dict[float, float] = {}
+    low, high = limits
+    with tracking(progress, _SCANS * _POINTS_PER_SCAN) as advance:
+        for _ in range(_SCANS):
+            gammas = np.linspace(low, high, _POINTS_PER_SCAN).round(12).tolist()
+            for gamma, error in run_jobs(
+                work, gammas, len(gammas), executor=executor, progress=False
+            ):
+                errors[gamma] = error
+                advance()
+            best = min(sorted(errors), key=errors.__getitem__)
+            reach = (high - low) / 20
+            low, high = max(best - reach, limits[0]), min(best + reach, limits[1])
+    if 0 not in errors:
+        errors.update(run_jobs(work, [0.0], 1, executor=executor, progress=False))
+    return Tuning(best, errors[best], errors[0])
+
+
+def _check_gamma_range(gamma_range: Any) -> tuple[float, float]:
+    ends = real_array("gamma_range", gamma_range)
+    if ends.shape != (2,) or not 0 <= ends[0] < ends[1] <= LARGEST_SMOOTHING:
+        raise ValueError(
+            f"gamma_range must be (low, high) with 0 ≤ low < high, got {gamma_range!r:.60}"
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def _error(study: ExactStudy, n: Floats, p: Floats, criterion: str, gamma: float) -> float:
+    study = dataclasses.replace(study, methods=(_smoothed(study.methods[0], gamma),))
+    _, miss_lower, miss_upper = compute_grid(study, n, p)
+    return float(_CRITERIA[criterion](miss_lower + miss_upper - study.confidence.alpha))
+
+
+def _smoothed(method: Method, gamma: float) -> Method:
+    if method.kernel is not None:
+        return dataclasses.replace(method, setting=method.setting._replace(gamma=np.float64(gamma)))
+
+    def with_pseudo_counts(x: Any, n: Any, alpha: float) -> Any:
+        return method.function(x + gamma, n + 2 * gamma, alpha)
+
+    return dataclasses.replace(method, function=with_pseudo_counts)

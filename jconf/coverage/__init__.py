@@ -1,1 +1,0 @@
-"""Floor 3: studies of coverage. They chunk the work and label the result."""

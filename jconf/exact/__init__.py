@@ -1,0 +1,1 @@
+"""Exact coverage: the probabilities of a family of outcomes, summed over a table of bounds."""

@@ -1,0 +1,97 @@
+"""Exact coverage of intervals for a proportion, over a grid."""
+
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jconf.arguments.confidence import check_confidence
+from jconf.arguments.numbers import Floats
+from jconf.exact.binomial.study import ExactStudy, Tile, plan_exact
+from jconf.results.datasets import labelled
+from jconf.runtime.jobs import run_jobs
+from jconf.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_CELLS = 2 * 10**8
+MOST_HOURS = 10
+
+
+def exact_coverage(
+    methods: Any,
+    n: ArrayLike,
+    p: ArrayLike,
+    *,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+    sample_size: str = "fixed",
+    empty: str = "cover",
+    width: bool = False,
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> "xr.Dataset":
+    """How often each interval for a proportion covers p, computed exactly.
+
+    Args:
+        methods: A name, a function `f(x, n, alpha)`, a list of them, or `{label: method}`.
+        n: Sample sizes up to 1e9, or their means if `sample_size="poisson"`.
+        p: True proportions.
+        level, alpha, side: As in `binomial_interval`.
+        sample_size: `"fixed"`, or `"poisson"` to average over N ~ Poisson(n).
+        empty: Whether a Poisson N = 0 counts as `"cover"` or `"miss"`, or is `"exclude"`d.
+        width: Also compute `expected_width`, which takes longer.
+        executor: Any `concurrent.futures.Executor` to share the work with.
+        progress: True for a progress bar, or a function `(done, total)`.
+
+    Returns:
+        A Dataset over (interval, n, p) with `coverage`, `miss_lower` = P(lower > p) and
+        `miss_upper` = P(upper < p).
+    """
+    study = plan_exact(methods, check_confidence(level, alpha, side), sample_size, empty, width)
+    n, p = study.check_grid(n, p)
+    values = compute_grid(study, n, p, executor, progress)
+    return labelled(
+        dict(zip(study.variables, values, strict=True)), study.axes(n, p), study.attrs()
+    )
+
+
+def compute_grid(
+    study: ExactStudy,
+    n: Floats,
+    p: Floats,
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> Floats:
+    """The study's variables over (method, n, p), with the axes in the caller's order."""
+    cells = len(study.methods) * len(n) * len(p)
+    if cells > MOST_CELLS:
+        raise ValueError(
+            f"methods × n × p has {cells:,} cells and the limit is {MOST_CELLS:,}; "
+            "use a coarser grid, or `jconf sweep`, which writes to disk"
+        )
+    order = None if (n[:-1] <= n[1:]).all() else np.argsort(n)
+    increasing = n if order is None else n[order]
+    hours = sum(study.seconds(method, increasing, p).sum() for method in study.methods) / 3600
+    if hours > MOST_HOURS and executor is None:
+        raise ValueError(
+            f"this grid of n and p would take about {hours:,.0f} hours, and the limit without an "
+            f"executor is {MOST_HOURS}; use fewer or smaller n, or `jconf sweep`, which can resume"
+        )
+
+    values = np.empty((len(study.variables), len(study.methods), len(n), len(p)))
+    is_in_place = executor is None and order is None
+
+    def compute_in_place(tile: Tile) -> Floats:
+        return study.compute(tile, values[:, tile.method, tile.rows, tile.columns])
+
+    tiles = study.tiles(increasing, p)
+    work = compute_in_place if is_in_place else study.compute
+    for tile, result in run_jobs(work, tiles, len(tiles), executor=executor, progress=progress):
+        if not is_in_place:
+            rows = tile.rows if order is None else order[tile.rows]
+            values[:, tile.method][:, rows, tile.columns] = result
+    return values

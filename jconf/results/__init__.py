@@ -1,0 +1,1 @@
+"""What the calls return: intervals, labelled Datasets, and their confidence in words."""

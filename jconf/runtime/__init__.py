@@ -1,0 +1,1 @@
+"""How work is carried out: precision, devices, threads, compiling, jobs and progress."""

@@ -1,0 +1,43 @@
+"""`jit` with options for XLA's CPU back end. A version of XLA that lacks one does without it."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jconf.runtime.devices import on_cpu
+
+Options = tuple[tuple[str, str | bool | int], ...]
+
+MANY_SMALL_STEPS: Options = (
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_cpu_use_fusion_emitters", False),
+)
+"""For a program such as a fit, these cut both compilation and run time by about a third."""
+
+WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
+"""For long runs of arithmetic; it is ignored by a processor that has no such vectors."""
+
+
+@functools.cache
+def compiled(function: Callable[..., Any], static_count: int, options: Options = ()) -> Any:
+    """`jit`, with the first `static_count` arguments static."""
+    known = {name: value for name, value in options if _is_known(name, value)}
+    return jax.jit(function, static_argnums=range(static_count), compiler_options=known)
+
+
+def run_compiled(
+    function: Callable[..., Any], options: Options, static: tuple[Any, ...], *arguments: Any
+) -> Any:
+    return compiled(function, len(static), options if on_cpu() else ())(*static, *arguments)
+
+
+@functools.cache
+def _is_known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda x: x).lower(np.int32(0)).compile({name: value})
+    except (RuntimeError, ValueError):
+        return False
+    return True

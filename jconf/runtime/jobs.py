@@ -1,0 +1,106 @@
+"""Running the chunks of a study, here or on any `concurrent.futures.Executor`."""
+
+import functools
+import itertools
+import os
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Any, TypeVar
+
+from jconf.runtime.precision import float64
+from jconf.runtime.progress import Progress, tracking
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+# Enough to keep a large cluster busy, without holding every chunk of a study in memory.
+JOBS_IN_FLIGHT = 256
+
+_IMPORTED_BY_PROCESS = os.getpid()
+
+
+def run_jobs(
+    work: Callable[[Job], Result],
+    jobs: Iterable[Job],
+    total: int,
+    *,
+    executor: Executor | None,
+    progress: Progress,
+    in_flight: int = JOBS_IN_FLIGHT,
+) -> Generator[tuple[Job, Result], None, None]:
+    """Yield `(job, work(job))` for each of `total` jobs as it finishes, computed in float64.
+
+    `work` holds what the jobs share, users' functions included. It travels by cloudpickle, and a
+    worker unpacks it once, so that its compiled kernels serve all the jobs. Results are NumPy.
+    """
+    if executor is None:
+        finished: Iterator[tuple[Job, Result]] = ((job, _run(work, job)) for job in jobs)
+    elif isinstance(executor, Executor):
+        finished = _run_on(executor, work, iter(jobs), in_flight)
+    else:
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, got {executor!r:.80}; "
+            "for Dask, pass client.get_executor()"
+        )
+    with tracking(progress, total) as advance:
+        for outcome in finished:
+            yield outcome
+            advance()
+
+
+def _run(work: Callable[[Job], Result], job: Job) -> Result:
+    with float64():
+        return work(job)
+
+
+def _run_on(
+    executor: Executor, work: Callable[[Job], Result], jobs: Iterator[Job], in_flight: int
+) -> Iterator[tuple[Job, Result]]:
+    portable = _Portable(work)
+    pending: dict[Future[Result], Job] = {}
+    try:
+        while True:
+            for job in itertools.islice(jobs, in_flight - len(pending)):
+                pending[executor.submit(_run, portable, job)] = job
+            if not pending:
+                return
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class _Portable:
+    """A function that any executor can pickle, lambdas and closures included."""
+
+    def __init__(self, work: Callable[[Any], Any]) -> None:
+        self.work = work
+
+    def __call__(self, job: Any) -> Any:
+        if os.getpid() != _IMPORTED_BY_PROCESS:
+            raise ValueError(
+                "JAX hangs in a forked process; create the executor with "
+                "mp_context=multiprocessing.get_context('spawn')"
+            )
+        return self.work(job)
+
+    @functools.cached_property
+    def packed(self) -> bytes:
+        import cloudpickle
+
+        return cloudpickle.dumps(self.work)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Portable, (functools.partial(_unpack_and_run, self.packed),)
+
+
+def _unpack_and_run(packed: bytes, job: Any) -> Any:
+    return _unpack(packed)(job)
+
+
+@functools.lru_cache(maxsize=8)
+def _unpack(packed: bytes) -> Callable[[Any], Any]:
+    # Called inside float64(), so JAX arrays that a user's function captured keep their digits.
+    return pickle.loads(packed)

@@ -1,1 +1,0 @@
-"""Floor 3: random samples, from SciPy's distributions, from data or from a user's sampler."""

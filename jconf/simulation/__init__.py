@@ -1,0 +1,1 @@
+"""Coverage by simulation: drawing samples, and counting the intervals that miss."""

@@ -1,0 +1,154 @@
+"""Coverage of likelihood intervals for the user's own model, by simulation."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.names import label_methods
+from jconf.arguments.numbers import Floats, check_seed, grid_axis, real_array
+from jconf.likelihood.ends import METHODS, check_method
+from jconf.likelihood.model import as_static, check_model, check_own_scales, wide_type
+from jconf.likelihood.newton import Box
+from jconf.likelihood.parameters import (
+    Layout,
+    check_parameters,
+    check_within,
+    flat_bounds,
+    flat_scales,
+)
+from jconf.runtime.precision import float64
+from jconf.runtime.progress import Progress
+from jconf.runtime.tracing import Traced, trace
+from jconf.simulation.likelihood_plan import FitPlan, FitTrial, as_arguments
+from jconf.simulation.schedule import check_reps, sum_jobs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def likelihood_coverage(
+    loglik: Callable[..., Any],
+    simulate: Callable[..., Any],
+    theta: Any,
+    methods: Any = METHODS,
+    *,
+    reps: float = 100_000,
+    seed: int = 0,
+    init: Any = None,
+    bounds: Any = None,
+    scale: Any = None,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> "xr.Dataset":
+    """How often each likelihood interval covers the true parameters, over `reps` data sets.
+
+    Parameters
+    ----------
+    loglik, bounds, scale
+        As for `likelihood_interval`.
+    simulate
+        A JAX function `simulate(key, theta)` that returns one data set: an array, or a tuple with
+        one for each of the further arguments of `loglik`.
+    theta
+        The true values: a list of numbers, of arrays or of dictionaries; or one dictionary, whose
+        lists are crossed to form a grid.
+    methods
+        Any of "wald", "terrell" and "profile". All of them see the same data sets.
+    init
+        Where each fit starts; by default at the true value.
+
+    Returns
+    -------
+    A Dataset over (interval, theta), and parameter if there are several, with the variables of
+    `simulate_coverage`. `failed` counts the fits that gave no interval, which do not cover;
+    `unbounded` counts the infinite intervals, which may.
+    """
+    confidence = check_confidence(level, alpha, side)
+    options = {"reps": reps, "seed": seed, "init": init, "bounds": bounds, "scale": scale}
+    plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
+    return plan.dataset(sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress))
+
+
+def plan_fits(
+    loglik: Callable[..., Any],
+    simulate: Callable[..., Any],
+    theta: Any,
+    methods: Any,
+    confidence: Confidence,
+    *,
+    reps: float,
+    seed: int,
+    init: Any,
+    bounds: Any,
+    scale: Any,
+) -> FitPlan:
+    """Check a study and trace its functions. Nothing is drawn or fitted."""
+    reps, seed = check_reps(reps), check_seed(seed)
+    chosen = {label: check_method(method) for label, method in label_methods(methods).items()}
+    layout, truths = _check_truths(theta)
+    scales = flat_scales(layout, scale)
+    box = Box(*flat_bounds(layout, bounds, scales, np))
+    starts = truths if init is None else np.tile(_like("init", layout, init), (len(truths), 1))
+    for truth, start in zip(truths, starts, strict=True):
+        check_within("theta", layout, truth, *box)
+        check_within("init", layout, start, *box)
+    with float64():
+        simulator, data_shapes = _check_simulator(simulate, layout)
+        model = check_model(loglik, layout, data_shapes)
+        scales = check_own_scales(scales, layout, starts[0])
+    trial = FitTrial(model, simulator, tuple(chosen.values()), scales)
+    return FitPlan(trial, list(chosen), truths, starts, box, confidence, reps, seed)
+
+
+def _check_simulator(simulate: Any, layout: Layout) -> tuple[Traced, Any]:
+    if not callable(simulate):
+        raise ValueError(f"simulate must be a function simulate(key, theta), got {simulate!r:.80}")
+    key = jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
+    usage = "simulate(key, theta)"
+    fingerprint, shapes = trace("simulate", usage, simulate, key, layout.abstract())
+    if not jax.tree.leaves(shapes):
+        raise ValueError("simulate returned nothing; it must return the data, as JAX arrays")
+    program = jax.make_jaxpr(lambda *arguments: simulate(*arguments))(key, layout.abstract()).jaxpr
+    uses = [*program.outvars, *(item for step in program.eqns for item in step.invars)]
+    if not any(item is program.invars[0] for item in uses):
+        raise ValueError(
+            "simulate does not use its key, so every data set would be the same; draw with "
+            "jax.random and that key, and not with NumPy"
+        )
+    widened = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, wide_type(s.dtype)), shapes)
+    return as_static(simulate, fingerprint), as_arguments(widened)
+
+
+def _check_truths(theta: Any) -> tuple[Layout, Floats]:
+    """The structure of the parameters, and a row of them for each cell of the study."""
+    if isinstance(theta, Mapping):
+        axes = [grid_axis(f"theta[{name!r}]", values) for name, values in theta.items()]
+        points = [dict(zip(theta, point, strict=True)) for point in itertools.product(*axes)]
+    elif isinstance(theta, Sequence) and any(isinstance(point, Mapping) for point in theta):
+        points = list(theta)
+    else:
+        points = list(np.atleast_1d(real_array("theta", theta)))
+    if not points:
+        raise ValueError("theta is empty; give at least one true value")
+    layout = check_parameters("theta", points[0])[0]
+    return layout, np.array([_like("theta", layout, point) for point in points])
+
+
+def _like(name: str, layout: Layout, point: Any) -> Floats:
+    if isinstance(point, Mapping) and set(point) == set(layout.names or ()):
+        point = {key: point[key] for key in layout.names or ()}
+    own_layout, flat = check_parameters(name, point)
+    if own_layout != layout:
+        raise ValueError(
+            f"{name} must hold the parameters of the first theta ({', '.join(layout.labels)}), "
+            f"got {point!r:.80}"
+        )
+    return flat

@@ -1,0 +1,147 @@
+"""Coverage of intervals for a mean, by simulation."""
+
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.names import SAMPLE_SIZES, choose, label_methods, normalize
+from jconf.arguments.numbers import Floats, check_seed, grid_axis, require
+from jconf.mean.custom import check_function, name_of_kernel
+from jconf.mean.methods import find_method, too_few
+from jconf.resample import mean_kernels as resampling
+from jconf.runtime.precision import float64
+from jconf.runtime.progress import Progress
+from jconf.simulation.mean_plan import AnyMethod, MeanPlan, ample_size
+from jconf.simulation.mean_trials import Resampler
+from jconf.simulation.sampling.distributions import prepare_distributions
+from jconf.simulation.schedule import check_reps, sum_jobs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LARGEST_N = 10**7
+MOST_CELLS = 10**7
+
+
+def simulate_coverage(
+    methods: Any,
+    distributions: Any,
+    n: Any,
+    *,
+    reps: float = 1_000_000,
+    seed: int = 0,
+    level: float | None = None,
+    alpha: float | None = None,
+    side: str = "two-sided",
+    sample_size: str = "fixed",
+    resamples: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> "xr.Dataset":
+    """How often each interval covers the true mean, over `reps` simulated samples.
+
+    Parameters
+    ----------
+    methods
+        One, a list, or a {label: method} dictionary. A method is a name that `mean_interval`
+        takes, a resampling method such as "bootstrap", or a JAX function
+        `(sample, alpha) -> (lower, upper)`. All of them see the same samples.
+    distributions
+        One, a list, or a dictionary of: text such as "chi2(1)", a SciPy distribution, an array
+        to draw from with replacement, or a `jconf.Sampler`.
+    n
+        The sample size, or a list of them.
+    reps, seed
+        The number of samples in each cell, and the seed that fixes them.
+    level, alpha, side
+        The confidence level (0.95) or else the error rate; "two-sided", "lower" or "upper".
+    sample_size
+        "fixed", or "poisson" for samples whose size is Poisson with mean n.
+    resamples
+        The number of resamples that a resampling method takes from each sample.
+    executor, progress
+        Where to run the jobs; True or a function `(done, total)` to follow them.
+
+    Returns
+    -------
+    A Dataset over (interval, distribution, n) with `coverage`, its Monte Carlo standard error
+    `se`, `miss_lower`, `miss_upper`, `expected_width`, and `failed`: the number of intervals that
+    could not be computed, which count as not covering. A one-sided study also has
+    `expected_margin`, the mean distance from the true mean out to the bound.
+    """
+    plan = plan_simulation(
+        methods,
+        distributions,
+        n,
+        reps=reps,
+        seed=seed,
+        confidence=check_confidence(level, alpha, side),
+        sample_size=sample_size,
+        resamples=resamples,
+    )
+    return plan.dataset(sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress))
+
+
+def plan_simulation(
+    methods: Any,
+    distributions: Any,
+    n: Any,
+    *,
+    reps: float,
+    seed: int,
+    confidence: Confidence,
+    sample_size: str = "fixed",
+    resamples: float | None = None,
+) -> MeanPlan:
+    """Check a study and tabulate its distributions. Nothing is drawn or compiled."""
+    reps, seed = check_reps(reps), check_seed(seed)
+    sample_size = choose("sample_size", sample_size, SAMPLE_SIZES)
+    sizes = _check_sizes(n, sample_size)
+    tried = int(sizes.min()) if sample_size == "fixed" else ample_size(sizes.min())
+    with float64():
+        chosen = _check_methods(methods, tried, resamples, confidence)
+        prepared = prepare_distributions(distributions, tried)
+        if (cells := len(chosen) * len(prepared) * len(sizes)) > MOST_CELLS:
+            raise ValueError(f"the study has {cells:,} cells; the limit is {MOST_CELLS:,}")
+        plan = MeanPlan(chosen, prepared, sizes, sample_size, confidence, reps, seed)
+        _ = plan.schedule  # fixed here, so that workers on other devices agree with it
+    return plan
+
+
+def _check_sizes(n: Any, sample_size: str) -> Floats:
+    sizes = grid_axis("n", n)
+    require("n", sizes, (sizes > 0) & (sizes <= LARGEST_N), f"be above 0 and at most {LARGEST_N:,}")
+    if sample_size == "fixed":
+        require("n", sizes, sizes == np.floor(sizes), "be whole, unless the sample size is Poisson")
+    return sizes
+
+
+def _check_methods(
+    methods: Any, n: int, resamples: Any, confidence: Confidence
+) -> dict[str, AnyMethod]:
+    given = {label: name_of_kernel(method) for label, method in label_methods(methods).items()}
+    resamplers = {label: _find_resampler(method) for label, method in given.items()}
+    if resamples is not None or any(resamplers.values()):
+        resamples = resampling.check_resamples(resamples, confidence)
+    chosen: dict[str, AnyMethod] = {}
+    for label, method in given.items():
+        if callable(method):
+            chosen[label] = check_function(label, method, n, confidence.kernel_alpha)
+            continue
+        function = resamplers[label]
+        found = (
+            Resampler(function, resamples)
+            if function and resamples
+            else find_method(method, others=resampling.METHODS)
+        )
+        if n < found.fewest:
+            raise too_few(label, found.fewest, n, "got n =")
+        chosen[label] = found
+    return chosen
+
+
+def _find_resampler(method: Any) -> Any:
+    name = normalize(method) if isinstance(method, str) else ""
+    return resampling.METHODS.get(resampling.ALIASES.get(name, name))

@@ -1,0 +1,216 @@
+"""A checked simulation of intervals for a mean, and the running of one of its jobs."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats
+from jconf.mean.custom import check_function
+from jconf.mean.methods import Method
+from jconf.numerics.student import tabulate_student
+from jconf.results.datasets import labelled, size_labels, study_attrs
+from jconf.runtime.tracing import Traced
+from jconf.simulation.mean_trials import (
+    MomentTrial,
+    Resampler,
+    SampleTrial,
+    TrialInputs,
+    UserSampler,
+)
+from jconf.simulation.sampling.bits import stream_key
+from jconf.simulation.sampling.distributions import (
+    PreparedDistribution,
+    check_sampler,
+    poisson_sizes,
+)
+from jconf.simulation.sampling.streams import draw_sizes
+from jconf.simulation.schedule import Job, Schedule, reps_per_job
+from jconf.simulation.tally import TOTALS, Trial, block_size, coverage_variables, tally
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+AnyMethod = Method | Traced | Resampler
+_KINDS = (Method, Traced, Resampler)
+
+# Rough costs on one CPU core. They size the jobs and blocks, and never change a count.
+_SECONDS_PER_INTERVAL = 1e-8
+_SECONDS_PER_STREAMED_DRAW = 2.5e-9
+_SECONDS_PER_SAMPLER_DRAW = 1e-7
+_SECONDS_PER_FUNCTION_DRAW = 3e-8
+_SECONDS_PER_RESAMPLED_DRAW = 2e-9
+_STREAMED_BYTES = 256
+_FEWEST_LANES = 64  # with fewer, a streamed step is mostly overhead
+_BLOCKS_PER_JOB = 16
+
+
+def ample_size(mean: float) -> int:
+    """A function must work on a Poisson sample of this size; on a smaller one it may fail."""
+    return max(math.ceil(mean), 10)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MeanPlan:
+    """Its cells are (distribution, n). It travels to workers by cloudpickle."""
+
+    methods: dict[str, AnyMethod]
+    distributions: dict[str, PreparedDistribution]
+    n: Floats
+    sample_size: str
+    confidence: Confidence
+    reps: int
+    seed: int
+
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        rows = []
+        for distribution in self.distributions.values():
+            seconds = sum(self._seconds(kind, distribution, self.n) for kind in self._kinds)
+            # However large n is, a job of streamed samples takes as long as its fewest lanes.
+            is_streamed = self._kinds == [Method] and distribution.table is not None
+            rows.append(np.minimum(seconds, 0.25 / _FEWEST_LANES) if is_streamed else seconds)
+        return Schedule(self.reps, reps_per_job(rows))
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        n = size_labels(self.n)
+        return {"interval": list(self.methods), "distribution": list(self.distributions), "n": n}
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        resamplers = list(self._of_kind(Resampler).values())
+        return study_attrs(
+            self.confidence,
+            seed=self.seed,
+            reps=self.reps,
+            sample_size=self.sample_size,
+            **({"resamples": resamplers[0].resamples} if resamplers else {}),
+            sampler_error=max(each.cdf_error for each in self.distributions.values()),
+        )
+
+    def dataset(self, totals: Floats) -> "xr.Dataset":
+        return labelled(coverage_variables(totals, self.confidence.side), self.axes, self.attrs)
+
+    def run(self, job: Job) -> Floats:
+        """The `TOTALS` for each method. Call it inside `float64()`."""
+        label, distribution = list(self.distributions.items())[job.cell[0]]
+        cell = _Cell(self, label, distribution, float(self.n[job.cell[1]]))
+        totals = np.zeros((len(TOTALS), len(self.methods)))
+        for kind in self._kinds:
+            columns = [isinstance(method, kind) for method in self.methods.values()]
+            totals[:, columns] = cell.count(kind, job.replications)
+        return totals
+
+    @property
+    def _kinds(self) -> list[type]:
+        return [kind for kind in _KINDS if self._of_kind(kind)]
+
+    def _of_kind(self, kind: type) -> dict[str, Any]:
+        return {label: each for label, each in self.methods.items() if isinstance(each, kind)}
+
+    def _seconds(self, kind: type, distribution: PreparedDistribution, n: Any) -> Any:
+        methods = self._of_kind(kind).values()
+        per_draw = _SECONDS_PER_SAMPLER_DRAW if distribution.sampler else _SECONDS_PER_STREAMED_DRAW
+        if kind is Traced:
+            per_draw += _SECONDS_PER_FUNCTION_DRAW * len(methods)
+        if kind is Resampler:
+            per_draw += _SECONDS_PER_RESAMPLED_DRAW * sum(each.resamples for each in methods)
+        return per_draw * (n + 5) + _SECONDS_PER_INTERVAL * len(methods)
+
+
+class _Cell:
+    """One distribution at one n."""
+
+    def __init__(
+        self, plan: MeanPlan, label: str, distribution: PreparedDistribution, n: float
+    ) -> None:
+        self.plan, self.distribution, self.n = plan, distribution, n
+        self.key = stream_key(plan.seed, n)
+        sizes, longest = poisson_sizes(n) if plan.sample_size == "poisson" else (None, int(n))
+        self.sampler = None
+        if distribution.sampler is not None:
+            self.sampler = UserSampler(_sampler_at(label, distribution.sampler, longest), longest)
+        alpha = plan.confidence.kernel_alpha
+        z, student = plan.confidence.z, tabulate_student(alpha)
+        self.inputs = TrialInputs(
+            distribution.table, distribution.unit, n, sizes, alpha, z, student
+        )
+
+    def count(self, kind: type, replications: range) -> Floats:
+        methods = self.plan._of_kind(kind)
+        if kind is Method:
+            trial = MomentTrial(tuple(methods.values()), self.sampler)
+            return self._tally(kind, trial, replications)
+        if self.inputs.sizes is None:
+            return self._tally(kind, self._sample_trial(methods, int(self.n)), replications)
+        return self._count_by_size(kind, methods, replications)
+
+    def _count_by_size(self, kind: type, methods: dict[str, Any], replications: range) -> Floats:
+        """A function's sample has a static shape, so replications of equal N are run together."""
+        most = min(self.plan.reps, int(self.plan.schedule.reps_per_job.max()))
+        length = 1 << (max(most, len(replications)) - 1).bit_length()  # one shape for all the jobs
+        numbers = replications.start + np.arange(length)
+        sizes = np.asarray(_draw_sizes(self.inputs.sizes, self.key, numbers))[: len(replications)]
+        numbers[: len(sizes)] = numbers[np.argsort(sizes, kind="stable")]
+        order = jax.device_put(numbers)
+        distinct, counts = np.unique(sizes.astype(np.int64), return_counts=True)
+        spans = itertools.pairwise([0, *np.cumsum(counts).tolist()])
+        parts = [
+            self._tally(kind, self._sample_trial(methods, size), range(*span), order)
+            for size, span in zip(distinct.tolist(), spans, strict=True)
+        ]
+        return np.sum(parts, axis=0)
+
+    def _sample_trial(self, methods: dict[str, Any], size: int) -> SampleTrial:
+        usable = (self._method_at(label, method, size) for label, method in methods.items())
+        return SampleTrial(tuple(usable), self.sampler, size)
+
+    def _method_at(self, label: str, method: Any, size: int) -> Traced | Resampler | None:
+        if isinstance(method, Resampler):
+            return method if size >= method.fewest else None
+        try:
+            return _function_at(label, method, size, self.inputs.alpha) if size else None
+        except ValueError:
+            if self.inputs.sizes is not None and size < ample_size(self.n):
+                return None
+            raise
+
+    def _tally(self, kind: type, trial: Trial, replications: range, *more: Any) -> Floats:
+        seconds = self.plan._seconds(kind, self.distribution, self.n)
+        most = max(1, int(reps_per_job(seconds)) // _BLOCKS_PER_JOB)
+        if kind is Method and self.sampler is None:
+            block = block_size(_STREAMED_BYTES, max(most, _FEWEST_LANES))
+        else:
+            copies = max(
+                getattr(each, "resamples", 2) for each in self.plan._of_kind(kind).values()
+            )
+            block = block_size(8 * math.ceil(self.n) * copies, most)
+        return tally(
+            trial,
+            self.key,
+            replications,
+            self.inputs,
+            *more,
+            truth=self.distribution.mean,
+            side=self.plan.confidence.side,
+            block=block,
+        )
+
+
+_draw_sizes = jax.jit(draw_sizes)
+
+
+@functools.lru_cache(maxsize=1024)
+def _function_at(label: str, method: Traced, n: int, alpha: float) -> Traced:
+    return check_function(label, method.function, n, alpha)
+
+
+@functools.lru_cache(maxsize=1024)
+def _sampler_at(label: str, sampler: Traced, n: int) -> Traced:
+    return check_sampler(label, sampler.function, n)

@@ -1,0 +1,114 @@
+"""The trials that `tally` runs for a mean: draw a block of samples, and give their bounds."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jconf.mean.custom import apply_function
+from jconf.mean.methods import Method
+from jconf.mean.moments import Moments, sample_moments
+from jconf.numerics.student import read_student
+from jconf.runtime.tracing import Traced
+from jconf.simulation.sampling.bits import replication_keys
+from jconf.simulation.sampling.sources import Histogram, SamplingTable
+from jconf.simulation.sampling.streams import FOR_METHODS, draw_samples, draw_sizes, stream_moments
+
+Bounds = tuple[Array, Array]
+
+
+class Resampler(NamedTuple):
+    """A method that needs random numbers of its own: `function(key, sample, alpha, resamples)`."""
+
+    function: Callable[..., Bounds]
+    resamples: int
+    fewest: int = 2
+
+
+class UserSampler(NamedTuple):
+    function: Traced
+    length: int
+    """How many observations to ask for. A sample of random size is the first N of them."""
+
+
+class TrialInputs(NamedTuple):
+    """What a trial reads as it runs, so that a change of it needs no compilation."""
+
+    table: SamplingTable | None
+    unit: Any
+    n: Any
+    sizes: Histogram | None
+    """The law of the sample size, if it is random."""
+    alpha: Any
+    z: Any
+    student: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class MomentTrial:
+    """The methods that need only a sample's moments, which they share."""
+
+    methods: tuple[Method, ...]
+    sampler: UserSampler | None
+
+    def __call__(self, key: Array, replications: Array, inputs: TrialInputs) -> Bounds:
+        n = inputs.n if inputs.sizes is None else draw_sizes(inputs.sizes, key, replications)
+        if self.sampler is None:
+            assert inputs.table is not None
+            moments = stream_moments(inputs.table, inputs.unit, key, replications, n)
+        else:
+            samples = draw_samples(self.sampler.function, key, replications, self.sampler.length)
+            present = jnp.arange(self.sampler.length) < n[:, None] if n.ndim else None
+            moments = sample_moments(samples, present)
+        return _stacked([_moment_bounds(method, moments, inputs) for method in self.methods])
+
+
+def _moment_bounds(method: Method, moments: Moments, inputs: TrialInputs) -> Bounds:
+    is_normal = method.quantile == "normal"
+    critical = inputs.z if is_normal else read_student(inputs.student, method.df(moments))
+    mean = jnp.where(moments.n < method.fewest, jnp.nan, moments.mean)
+    return method.bounds(moments._replace(mean=mean), critical)
+
+
+@dataclasses.dataclass(frozen=True)
+class SampleTrial:
+    """The methods that need the whole sample, at one size. None stands for one that fails there.
+
+    With `order`, the numbers from `tally` are places in that list of replications.
+    """
+
+    methods: tuple[Traced | Resampler | None, ...]
+    sampler: UserSampler | None
+    n: int
+
+    def __call__(
+        self, key: Array, replications: Array, inputs: TrialInputs, order: Array | None = None
+    ) -> Bounds:
+        if order is not None:
+            replications = order[replications]
+        source, length = self.sampler or (inputs.table, self.n)
+        assert source is not None
+        samples = draw_samples(source, key, replications, length)[:, : self.n]
+        keys = replication_keys(key, replications, FOR_METHODS)
+        return _stacked(
+            [_sample_bounds(method, keys, samples, inputs.alpha) for method in self.methods]
+        )
+
+
+def _sample_bounds(
+    method: Traced | Resampler | None, keys: Array, samples: Array, alpha: Array
+) -> Bounds:
+    if method is None:
+        return jnp.full(len(samples), jnp.nan), jnp.full(len(samples), jnp.nan)
+    if isinstance(method, Traced):
+        return apply_function(method, samples, alpha)
+    function, resamples = method.function, method.resamples
+    return jax.vmap(lambda key, sample: function(key, sample, alpha, resamples))(keys, samples)
+
+
+def _stacked(bounds: list[Bounds]) -> Bounds:
+    lower, upper = zip(*bounds, strict=True)
+    return jnp.stack(lower), jnp.stack(upper)

@@ -1,0 +1,208 @@
+"""Whatever a user gives as a distribution, checked and made ready to draw from."""
+
+import collections
+import functools
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jconf.arguments.names import label_methods
+from jconf.arguments.numbers import real_array, real_number, require
+from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE
+from jconf.runtime.tracing import Traced, trace
+from jconf.simulation.sampling.families import parse_distribution
+from jconf.simulation.sampling.histogram import tabulate_histogram
+from jconf.simulation.sampling.laws import Law, describe_distribution, is_scipy_distribution, law_of
+from jconf.simulation.sampling.quantiles import tabulate_quantiles
+from jconf.simulation.sampling.sources import Histogram, Population, SamplingTable, Tabulated
+
+LARGEST_CDF_ERROR = 1e-7
+# The error is measured at a few places in each piece, so a table must do better than that there.
+_GOOD_CUBICS = LARGEST_CDF_ERROR / 4
+_LARGEST_POPULATION = 2**31 - 1
+_DATUM = (numbers.Number, np.bool_, type(None))
+
+
+class PreparedDistribution(NamedTuple):
+    mean: float
+    table: SamplingTable | None = None
+    unit: float = 1.0
+    """The distance between the smallest and the largest draw from the table."""
+    cdf_error: float = 0.0
+    sampler: Traced | None = None
+    """A user's function, in place of a table."""
+
+
+def prepare_distributions(distributions: Any, n: int) -> dict[str, PreparedDistribution]:
+    """One distribution, several, or a {label: distribution} mapping. Samplers are tried at n."""
+    if isinstance(distributions, Mapping):
+        pairs = [(str(label), given) for label, given in distributions.items()]
+    else:
+        pairs = _labelled([distributions] if _is_one(distributions) else list(distributions))
+    if not pairs:
+        raise ValueError("distributions is empty; give at least one, such as 'chi2(1)'")
+    for label, count in collections.Counter(label for label, _ in pairs).items():
+        if count > 1:
+            raise ValueError(
+                f"distributions holds {label!r} twice; drop one, "
+                "or pass a {label: distribution} dictionary"
+            )
+    return {label: _prepare(label, given, n) for label, given in pairs}
+
+
+def _is_one(given: Any) -> bool:
+    if isinstance(given, str) or not isinstance(given, Iterable) or _is_pair(given):
+        return True
+    if hasattr(given, "shape"):  # an array holds data, unless it holds names
+        return not isinstance(next(np.asarray(given).flat, None), str)
+    if not isinstance(given, list | tuple | range):
+        return False
+    return len(given) > 0 and all(isinstance(item, _DATUM) for item in given)
+
+
+def _is_pair(given: Any) -> bool:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        return False
+    draw, mean = given
+    is_number = isinstance(mean, numbers.Number) or getattr(mean, "shape", None) == ()
+    return callable(draw) and not is_scipy_distribution(draw) and (is_number or mean is None)
+
+
+def _labelled(distributions: list[Any]) -> list[tuple[str, Any]]:
+    pairs = []
+    unnamed = 0
+    for given in distributions:
+        if isinstance(given, str):
+            label = str(given)
+        elif is_scipy_distribution(given):
+            label = describe_distribution(given)
+        elif _is_pair(given):
+            (label,) = label_methods(given[0])
+        elif getattr(given, "name", None) is not None:
+            label = str(given.name)
+        else:
+            unnamed += 1
+            label = "data" if unnamed == 1 else f"data {unnamed}"
+        pairs.append((label, given))
+    return pairs
+
+
+def _prepare(label: str, given: Any, n: int) -> PreparedDistribution:
+    if isinstance(given, str):
+        distribution, caution = _from_text(label, given)
+    elif is_scipy_distribution(given):
+        distribution, caution = _from_scipy(label, given)
+    elif _is_pair(given):
+        mean = real_number(f"the true mean of {label!r}", given[1])
+        return PreparedDistribution(mean, sampler=check_sampler(label, given[0], n))
+    elif callable(given):
+        raise ValueError("a sampler needs its true mean: pass jconf.Sampler(function, mean)")
+    elif isinstance(given, Iterable):
+        return _from_data(label, given)
+    else:
+        raise ValueError(
+            "a distribution must be text such as 'chi2(1)', a SciPy distribution of one variable, "
+            f"an array of data or a jconf.Sampler, got {given!r:.80}"
+        )
+    if caution:
+        warnings.warn(caution, stacklevel=2)
+    return distribution
+
+
+@functools.lru_cache(maxsize=32)
+def _from_text(label: str, text: str) -> tuple[PreparedDistribution, str]:
+    return _from_scipy(label, parse_distribution(text))
+
+
+def _from_scipy(label: str, scipy_distribution: Any) -> tuple[PreparedDistribution, str]:
+    # SciPy complains of the far tails; what matters is the error, which is measured.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        law = law_of(label, scipy_distribution)
+        tabulated = tabulate_quantiles(law) if law.quantiles else None
+        if tabulated is None or not tabulated.error <= _GOOD_CUBICS:
+            tabulated = tabulate_histogram(law)
+    if not tabulated.error <= LARGEST_CDF_ERROR:
+        raise ValueError(
+            f"the distribution {label!r} cannot be tabulated to within {LARGEST_CDF_ERROR:g} "
+            f"(the error is {tabulated.error:.2g}); draw from it with a jconf.Sampler"
+        )
+    unit = _unit(label, tabulated.lowest, tabulated.highest)
+    _check_mean(label, law, tabulated)
+    caution = ""
+    if law.lattice_origin is None and unit < 1e4 * np.spacing(abs(law.mean)):
+        caution = (
+            f"the distribution {label!r} is so narrow for its distance from 0 that float64 "
+            "rounds its draws coarsely, which distorts the coverage; shift it towards 0"
+        )
+    return PreparedDistribution(law.mean, tabulated.table, unit, tabulated.error), caution
+
+
+def _check_mean(label: str, law: Law, tabulated: Tabulated) -> None:
+    """Where there is no mean, some of SciPy's formulas still give a number."""
+    excess = law.mean - tabulated.mean
+    # The table leaves out the far tails, so only an end of the support can limit the excess.
+    room = abs(law.support[int(excess > 0)] + (law.lattice_origin or 0) - tabulated.mean)
+    if abs(excess) > 0.05 * room + 1e-9 * abs(law.mean):
+        raise ValueError(
+            f"the distribution {label!r} seems to have no finite mean: SciPy gives "
+            f"{law.mean:.6g}, which its CDF contradicts; choose one with lighter tails"
+        )
+
+
+def _unit(label: str, lowest: float, highest: float) -> float:
+    if not max(-lowest, highest) <= LARGEST_VALUE or 0 < highest - lowest < SMALLEST_SCALE:
+        raise ValueError(
+            f"the distribution {label!r} runs from {lowest:.3g} to {highest:.3g}, "
+            "which is too near the limits of float64; rescale it"
+        )
+    return float(highest - lowest) or 1.0
+
+
+def _from_data(label: str, given: Any) -> PreparedDistribution:
+    name = f"the population {label!r}"
+    values = real_array(name, given)
+    if values.ndim != 1 or not 2 <= values.size <= _LARGEST_POPULATION:
+        raise ValueError(
+            f"{name} must be a flat array of at least two values, got shape {values.shape}; "
+            "give several populations as a list or a dictionary of arrays"
+        )
+    require(name, values, np.isfinite(values), "be finite (drop the missing values first)")
+    unit = _unit(label, values.min(), values.max())
+    return PreparedDistribution(math.fsum(values) / values.size, Population(values.copy()), unit)
+
+
+@functools.lru_cache(maxsize=32)
+def poisson_sizes(mean: float) -> tuple[Histogram, int]:
+    """The table of a Poisson sample size, and the largest size in it."""
+    from scipy import stats
+
+    tabulated = tabulate_histogram(law_of("poisson", stats.poisson(mean)))
+    assert isinstance(tabulated.table, Histogram)
+    return tabulated.table, max(1, int(tabulated.highest))
+
+
+def check_sampler(label: str, sampler: Callable[..., Any], n: int) -> Traced:
+    """Make sure that `sampler(key, (n,))` gives n real numbers."""
+    what = f"the sampler {label!r}"
+    key = jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
+    usage = f"sampler(key, shape) with shape=({n},)"
+    fingerprint, result = trace(what, usage, lambda key: sampler(key, (n,)), key)
+    if getattr(result, "shape", None) != (n,) or jnp.issubdtype(result.dtype, jnp.complexfloating):
+        raise ValueError(f"{what} must return real numbers in the shape ({n},), got {result}")
+    if _ignores_its_key(sampler, key, n):
+        raise ValueError(
+            f"{what} does not use its key, so all its samples would be the same; "
+            "draw with jax.random and not with NumPy or SciPy"
+        )
+    return Traced(sampler, fingerprint)
+
+
+def _ignores_its_key(sampler: Callable[..., Any], key: Any, n: int) -> bool:
+    program = jax.make_jaxpr(lambda key: sampler(key, (n,)))(key).jaxpr
+    return not any(used is program.invars[0] for step in program.eqns for used in step.invars)

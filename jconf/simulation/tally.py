@@ -1,0 +1,135 @@
+"""Streaming replications through a trial and counting its misses. Knows no method and no model.
+
+A trial is a JAX function `trial(key, replications, *operands) -> (lower, upper)`. `replications`
+holds the numbers of a block of them, and is the last axis of both bounds; NaN marks an interval
+that could not be computed. A replication's bounds must depend only on the key and its number
+(see `sampling.bits`), which is what makes the counts independent of how the work is divided.
+Equal trials share their compiled code, so a frozen dataclass with a `__call__` makes a good one.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jconf.arguments.confidence import Side
+from jconf.arguments.numbers import Floats
+from jconf.runtime.batches import block_spans
+from jconf.runtime.devices import across_devices, active_devices, chunk_bytes
+from jconf.runtime.threads import on_all_cores, thread_count
+
+Trial = Callable[..., tuple[Array, Array]]
+
+# The first axis of the totals. All are float64, in which counts are exact up to 9e15.
+# `extent` sums the finite widths or, for one side, the distances from the truth out to the bound.
+TOTALS = ("reps", "miss_lower", "miss_upper", "failed", "unbounded", "extent")
+
+# A bound such as 30 × 0.1 is meant to equal a true value of 3, and intervals are closed.
+_TIE = 2 * np.finfo(np.float64).eps
+
+
+def block_size(bytes_per_replication: float, most: int) -> int:
+    """How many replications to take at once: a power of two that suits the device."""
+    fitting = max(1, int(chunk_bytes() / bytes_per_replication))
+    return min(1 << (fitting.bit_length() - 1), 1 << (most - 1).bit_length())
+
+
+def tally(
+    trial: Trial,
+    key: Any,
+    replications: range,
+    *operands: Any,
+    truth: Any,
+    side: Side,
+    block: int,
+) -> Floats:
+    """The `TOTALS` over a range of replications, followed by the other axes of the bounds.
+
+    `truth` broadcasts against those other axes. Only a new trial, block or shape compiles.
+    Call it inside `float64()`, as `run_jobs` does.
+    """
+    devices = tuple(active_devices())
+    blocks = -(-len(replications) // block)
+    threads = max(1, min(blocks, thread_count()))
+    shares = threads * len(devices)
+    spans = block_spans(replications, block, shares)
+    sides = np.array([side != "upper", side != "lower"])
+    common = (key, np.asarray(truth, np.float64), sides, operands)
+
+    def count(spans: Any) -> Floats:
+        return np.asarray(count_spans(trial, block, devices, spans, *common)).sum(axis=0)
+
+    if threads > 1:  # compile once, on an empty span, and not in every thread
+        count(np.zeros_like(spans[:1]))
+    return np.sum(on_all_cores(count, np.split(spans, threads)), axis=0)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def count_spans(trial: Trial, block: int, devices: Any, spans: Array, *common: Any) -> Array:
+    """The totals of one `(start, stop)` for each device. `devices` only keys the compiled code."""
+    return across_devices(functools.partial(_count_span, trial, block), spans, *common)
+
+
+def _count_span(
+    trial: Trial, block: int, span: Array, key: Array, truth: Array, sides: Array, operands: Any
+) -> Array:
+    start, stop = span[0]
+
+    @jax.jit  # traced once, for its shape and for the loop
+    def outcomes(first: Array) -> tuple[Array, ...]:
+        replications = first + jnp.arange(block)
+        # The last block repeats a replication, since those beyond it need not be valid.
+        lower, upper = trial(key, jnp.minimum(replications, stop - 1), *operands)
+        scores = _score(lower, upper, truth[..., None], sides)
+        return tuple(jnp.where(replications < stop, score, 0.0) for score in scores)
+
+    def add_block(index: Array, sums: Any) -> Any:
+        return jax.tree.map(jnp.add, sums, outcomes(start + index * block))
+
+    # Each lane keeps its own sums, so the loop holds no reduction.
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(outcomes, start))
+    sums = jax.lax.fori_loop(0, (stop - start + block - 1) // block, add_block, zeros)
+    counted = jnp.stack(sums).sum(axis=-1)
+    return jnp.concatenate([jnp.full_like(counted[:1], stop - start), counted])[None]
+
+
+def _score(lower: Array, upper: Array, truth: Array, sides: Array) -> tuple[Array, ...]:
+    lower, upper = lower.astype(jnp.float64), upper.astype(jnp.float64)
+    has_lower, has_upper = sides
+    extent = jnp.where(has_upper, upper, truth) - jnp.where(has_lower, lower, truth)
+    lower, upper = jnp.where(has_lower, lower, -jnp.inf), jnp.where(has_upper, upper, jnp.inf)
+    computed = lower <= upper
+    slack = _TIE * jnp.abs(truth)
+    return (
+        computed & (lower > truth + slack),
+        computed & (upper < truth - slack),
+        ~computed,
+        computed & ~jnp.isfinite(extent),
+        jnp.where(computed & jnp.isfinite(extent), extent, 0.0),
+    )
+
+
+def coverage_variables(totals: Floats, side: Side) -> dict[str, Any]:
+    """The variables of a simulated Dataset. An interval that failed does not cover.
+
+    A one-sided interval is infinitely wide, so it also gets `expected_margin`: the mean distance
+    from the truth out to its bound. Means are over the intervals that could be computed.
+    """
+    reps, miss_lower, miss_upper, failed, unbounded, extent = totals
+    coverage = (reps - miss_lower - miss_upper - failed) / reps
+    mean_extent = np.where(unbounded > 0, np.inf, extent / np.maximum(reps - failed, 1))
+    extents: dict[str, Any] = {"expected_width": mean_extent}
+    if side != "two-sided":
+        extents = {"expected_width": np.inf, "expected_margin": mean_extent}
+    return {
+        "coverage": coverage,
+        "se": np.sqrt(coverage * (1 - coverage) / reps),
+        "miss_lower": miss_lower / reps,
+        "miss_upper": miss_upper / reps,
+        **{name: np.where(failed < reps, value, np.nan) for name, value in extents.items()},
+        "failed": failed.astype(np.int64),
+    }

@@ -1,0 +1,90 @@
+"""Computing whichever chunks of a sweep its folder lacks."""
+
+import contextlib
+import math
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+import xarray as xr
+
+from jconf.arguments.numbers import Floats
+from jconf.files.loading import Note
+from jconf.runtime.jobs import JOBS_IN_FLIGHT, run_jobs
+from jconf.sweep.grid_chunks import Block, ExactSweep
+from jconf.sweep.simulation_chunks import SimulatedSweep
+from jconf.sweep.store import Store
+
+# Workers may finish chunks faster than they are written, and those wait in this process.
+_BYTES_IN_FLIGHT = 2**29
+
+
+def fill_store(
+    store: Store, sweep: ExactSweep | SimulatedSweep, executor: Executor | None, note: Note
+) -> None:
+    if isinstance(sweep, ExactSweep):
+        _fill_exact(store, sweep, executor, note)
+    else:
+        _fill_simulated(store, sweep, executor, note)
+
+
+def _announce(note: Note, missing: int, total: int) -> None:
+    if missing == total:
+        note(f"Computing {total:,} chunk{'s' * (total != 1)}.")
+    else:
+        note(f"Resuming: {total - missing:,} of {total:,} chunks are already done.")
+
+
+def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note: Note) -> None:
+    names, shape = sweep.study.variables, store.layout["chunk_shape"]
+    blocks = list(sweep.blocks(store.layout))
+    missing = [
+        b for b in blocks if not all(store.has_chunk(name, b.place, shape) for name in names)
+    ]
+    if store.is_finished and not missing:
+        return
+    store.mark_unfinished()
+    chunk_bytes = 8 * len(names) * math.prod(shape)
+    store.require_space(chunk_bytes * len(missing))
+    _announce(note, len(missing), len(blocks))
+
+    in_flight = max(2, min(JOBS_IN_FLIGHT, _BYTES_IN_FLIGHT // chunk_bytes))
+    finished = run_jobs(
+        sweep.work, missing, len(missing), executor=executor, progress=True, in_flight=in_flight
+    )
+
+    def write(block: Block, result: Floats) -> None:
+        for name, values in zip(names, result, strict=True):
+            store.write_chunk(name, block.place, shape, values)
+
+    # One chunk goes to the disk while the next is computed.
+    with contextlib.closing(finished), ThreadPoolExecutor(1) as writer:
+        writing = writer.submit(lambda: None)
+        for block, result in finished:
+            writing.result()
+            writing = writer.submit(write, block, result)
+        writing.result()
+    labels = xr.Dataset(coords=sweep.axes, attrs=sweep.study.attrs())
+    store.finish(
+        dict.fromkeys(names, np.float64), labels, dict(zip(sweep.axes, shape, strict=True))
+    )
+
+
+def _fill_simulated(
+    store: Store, sweep: SimulatedSweep, executor: Executor | None, note: Note
+) -> None:
+    if store.is_finished and store.has_a_chunk_of_each_array:
+        return
+    store.mark_unfinished()
+    numbers = range(sweep.part_count(store.layout))
+    missing = [number for number in numbers if store.read_part(number) is None]
+    _announce(note, len(missing), len(numbers))
+
+    parts = sweep.parts(store.layout, missing)
+    for part, result in run_jobs(sweep.work, parts, len(missing), executor=executor, progress=True):
+        store.write_part(part.number, result)
+    dataset = sweep.dataset(store.layout, map(store.read_part, numbers))
+    dims, shape = dataset.coverage.dims, dataset.coverage.shape
+    for name, variable in dataset.data_vars.items():
+        store.write_chunk(str(name), [0] * len(dims), shape, variable.values)
+    types = {str(name): variable.dtype for name, variable in dataset.data_vars.items()}
+    store.finish(types, dataset.drop_vars(types), dict(zip(dims, shape, strict=True)))

@@ -1,0 +1,60 @@
+"""A simulation in runs of consecutive jobs."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jconf.arguments.numbers import Floats
+from jconf.simulation.likelihood_plan import FitPlan
+from jconf.simulation.mean_plan import MeanPlan
+from jconf.simulation.schedule import Job, Schedule, add_up
+from jconf.sweep.grid_chunks import MOST_CHUNKS
+
+_FULL_JOBS_PER_CHUNK = 2
+_MOST_SHORT_JOBS_PER_CHUNK = 256
+
+
+class Part(NamedTuple):
+    number: int
+    jobs: list[Job]
+
+
+@dataclasses.dataclass(frozen=True)
+class SimulatedSweep:
+    plan: MeanPlan | FitPlan
+
+    def layout(self) -> dict[str, Any]:
+        schedule = self.plan.schedule
+        fullness = min(1, schedule.reps / schedule.reps_per_job.min())
+        jobs = min(int(_FULL_JOBS_PER_CHUNK / fullness), _MOST_SHORT_JOBS_PER_CHUNK)
+        if len(schedule) > jobs * MOST_CHUNKS * 100:
+            raise ValueError("this study would take years; use fewer reps, cells or smaller n")
+        return {
+            "jobs_per_part": max(jobs, -(-len(schedule) // MOST_CHUNKS)),
+            "reps_per_job": schedule.reps_per_job.tolist(),
+        }
+
+    def _schedule(self, layout: dict[str, Any]) -> Schedule:
+        return Schedule(self.plan.reps, layout["reps_per_job"])
+
+    def part_count(self, layout: dict[str, Any]) -> int:
+        return -(-len(self._schedule(layout)) // layout["jobs_per_part"])
+
+    def parts(self, layout: dict[str, Any], numbers: Iterable[int]) -> Iterator[Part]:
+        schedule, size = self._schedule(layout), layout["jobs_per_part"]
+        for number in numbers:
+            jobs = range(len(schedule))[number * size : (number + 1) * size]
+            yield Part(number, [schedule[job] for job in jobs])
+
+    def work(self, part: Part) -> Floats:
+        """Each job's totals apart, so that they add up exactly as in an unbroken run."""
+        return np.array([self.plan.run(job) for job in part.jobs])
+
+    def dataset(self, layout: dict[str, Any], results: Iterable[Any]) -> xr.Dataset:
+        """From the results of all the parts in order."""
+        schedule = self._schedule(layout)
+        totals = (job_totals for result in results for job_totals in result)
+        return self.plan.dataset(add_up(schedule, zip(schedule, totals, strict=True)))

@@ -1,0 +1,253 @@
+"""The TOML file that describes a sweep."""
+
+import hashlib
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jconf.arguments.confidence import Confidence, confidence_of
+from jconf.arguments.names import choose, label_methods
+from jconf.arguments.numbers import Floats
+from jconf.arguments.ranges import parse_numbers
+from jconf.exact.binomial.study import plan_exact
+from jconf.files.columns import Reading
+from jconf.files.decoding import decode
+from jconf.files.loading import Note, load
+from jconf.files.usercode import load_function
+from jconf.likelihood.ends import METHODS
+from jconf.simulation.likelihood_coverage import plan_fits
+from jconf.simulation.mean_coverage import plan_simulation
+from jconf.simulation.sampling.sampler import Sampler
+from jconf.sweep.grid_chunks import ExactSweep
+from jconf.sweep.simulation_chunks import SimulatedSweep
+
+LARGEST_FILE_BYTES = 10**7
+
+
+class _Type(NamedTuple):
+    classes: tuple[type, ...]
+    description: str
+
+
+_TEXT = _Type((str,), "text in quotes")
+_NUMBER = _Type((int, float), "a number")
+_WHOLE = _Type((int,), "a whole number")
+_NUMBERS = _Type((int, float, str, list), 'a number, a list, or a range such as "1:100"')
+_NAMES = _Type((str, list, dict), "a name in quotes, a list of them, or a table of label = name")
+_PARAMETERS = _Type((int, float, str, list, dict), "a number, a list, or a table by parameter")
+
+_SHARED_KEYS = {
+    "kind": _TEXT,
+    "methods": _NAMES,
+    "level": _NUMBER,
+    "alpha": _NUMBER,
+    "sigma": _NUMBER,
+    "side": _TEXT,
+}
+_SIZE_KEYS = {"n": _NUMBERS, "sample_size": _TEXT}
+_RANDOM_KEYS = {"reps": _NUMBER, "seed": _WHOLE}
+_KEYS = {
+    "exact": {
+        **_SHARED_KEYS,
+        **_SIZE_KEYS,
+        "p": _NUMBERS,
+        "empty": _TEXT,
+        "width": _Type((bool,), "true or false"),
+    },
+    "simulated": {
+        **_SHARED_KEYS,
+        **_SIZE_KEYS,
+        **_RANDOM_KEYS,
+        "distributions": _NAMES,
+        "resamples": _NUMBER,
+    },
+    "likelihood": {
+        **_SHARED_KEYS,
+        **_RANDOM_KEYS,
+        **dict.fromkeys(["loglik", "simulate"], _TEXT),
+        **dict.fromkeys(["theta", "init", "bounds", "scale"], _PARAMETERS),
+    },
+}
+# The last key of each kind belongs to it alone, and so implies it.
+_REQUIRED = {
+    "exact": ("methods", "n", "p"),
+    "simulated": ("methods", "n", "distributions"),
+    "likelihood": ("loglik", "simulate", "theta"),
+}
+_DATA_KEYS = {
+    "file": _TEXT,
+    "header_row": _WHOLE,
+    **dict.fromkeys(["column", "sheet", "delimiter", "decimal", "encoding"], _TEXT),
+}
+_SAMPLER_KEYS = {"sampler": _TEXT, "mean": _NUMBER}
+
+
+class Study(NamedTuple):
+    sweep: ExactSweep | SimulatedSweep
+    identity: dict[str, Any]
+    """All that decides the result, whatever the file's spelling, order and comments."""
+
+
+def read_study(path: Path, note: Note) -> Study:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE_BYTES + 1)
+        if len(content) > LARGEST_FILE_BYTES:
+            raise ValueError("it is over the limit of 10 MB; write long lists as ranges")
+        table = tomllib.loads(decode(content, None, ()).content)
+        return _Reader(table, path.parent, note).study()
+    except OSError as error:
+        raise ValueError(f"cannot read {str(path)!r}: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f'{path} is not valid TOML: {error}. Names and ranges need quotes: n = "1:100"'
+        ) from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _check_keys(table: dict[str, Any], types: dict[str, _Type], *required: str) -> None:
+    for key, value in table.items():
+        if key not in types:
+            raise ValueError(f"unknown key {key!r}. Did you mean {choose('key', key, types)!r}?")
+        if type(value) not in types[key].classes:
+            raise ValueError(f"{key} must be {types[key].description}, got {value!r:.60}")
+    if missing := [key for key in required if key not in table]:
+        raise ValueError(f"the key {missing[0]!r} is missing")
+
+
+def _with_ranges_expanded(theta: Any) -> Any:
+    if isinstance(theta, dict):
+        return {name: _with_ranges_expanded(values) for name, values in theta.items()}
+    return parse_numbers("theta", theta) if isinstance(theta, str) else theta
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class _Reader:
+    def __init__(self, table: dict[str, Any], folder: Path, note: Note) -> None:
+        self.table, self.folder, self.note = table, folder, note
+        self.identity: dict[str, Any] = {}
+
+    def study(self) -> Study:
+        table = self.table
+        # Against the keys of all kinds first, since a misspelt one may be what tells the kind.
+        _check_keys(table, _KEYS["exact"] | _KEYS["simulated"] | _KEYS["likelihood"])
+        implied = next((kind for kind in _KEYS if _REQUIRED[kind][-1] in table), "exact")
+        kind = choose("kind", table.get("kind", implied), _KEYS, {"simulation": "simulated"})
+        if strays := [key for key in table if key not in _KEYS[kind]]:
+            raise ValueError(f"the key {strays[0]!r} has no place in a study of kind {kind!r}")
+        _check_keys(table, _KEYS[kind], *_REQUIRED[kind])
+
+        given = (table.get(key) for key in ("level", "alpha", "sigma"))
+        confidence = confidence_of(*given, side=table.get("side", "two-sided"))
+        self.identity |= {"kind": kind, "level": confidence.alpha, "side": confidence.side}
+        sweep: ExactSweep | SimulatedSweep = getattr(self, f"_{kind}")(confidence)
+        return Study(sweep, self.identity)
+
+    def _exact(self, confidence: Confidence) -> ExactSweep:
+        study = plan_exact(
+            self._methods(),
+            confidence,
+            self.table.get("sample_size", "fixed"),
+            self.table.get("empty", "cover"),
+            self.table.get("width", False),
+        )
+        self.identity |= {
+            "sample_size": study.sample_size,
+            "empty": study.empty,
+            "width": study.width,
+        }
+        return ExactSweep(study, *study.check_grid(self._numbers("n"), self._numbers("p")))
+
+    def _simulated(self, confidence: Confidence) -> SimulatedSweep:
+        plan = plan_simulation(
+            self._methods(),
+            self._distributions(),
+            self._numbers("n"),
+            reps=self.table.get("reps", 1_000_000),
+            seed=self.table.get("seed", 0),
+            confidence=confidence,
+            sample_size=self.table.get("sample_size", "fixed"),
+            resamples=self.table.get("resamples"),
+        )
+        keys = ("sample_size", "reps", "seed", "resamples")
+        self.identity |= {key: plan.attrs.get(key) for key in keys}
+        return SimulatedSweep(plan)
+
+    def _likelihood(self, confidence: Confidence) -> SimulatedSweep:
+        loglik, self.identity["loglik"] = self._function(self.table["loglik"])
+        simulate, self.identity["simulate"] = self._function(self.table["simulate"])
+        methods = self._methods() if "methods" in self.table else METHODS
+        options: dict[str, Any] = {key: self.table.get(key) for key in ("init", "bounds", "scale")}
+        options |= {"reps": self.table.get("reps", 100_000), "seed": self.table.get("seed", 0)}
+        theta = _with_ranges_expanded(self.table["theta"])
+        plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
+        self.identity |= options | {"theta": [plan.trial.model.layout.labels, plan.truths.tolist()]}
+        return SimulatedSweep(plan)
+
+    def _numbers(self, key: str) -> Floats:
+        given, numbers = self.table[key], []
+        for item in given if isinstance(given, list) else [given]:
+            if type(item) not in (str, int, float):
+                raise ValueError(f"{key} must be {_NUMBERS.description}, got {item!r:.60}")
+            numbers += parse_numbers(key, str(item))
+        values = np.array(numbers, "<f8")
+        self.identity[key] = _digest(values.data)
+        return values
+
+    def _methods(self) -> dict[str, Any]:
+        methods, described = {}, []
+        for label, name in label_methods(self.table["methods"]).items():
+            methods[label], source = self._function(name) if ".py" in name else (name, name)
+            described.append([label, source])
+        self.identity["methods"] = described
+        return methods
+
+    def _function(self, reference: str) -> tuple[Any, str]:
+        function = load_function(reference, self.folder)
+        file, _, name = reference.rpartition(":")
+        return (
+            function,
+            f"{name} in {_digest((self.folder / Path(file).expanduser()).read_bytes())}",
+        )
+
+    def _distributions(self) -> dict[str, Any]:
+        given = self.table["distributions"]
+        entries = given if isinstance(given, list) else [given]
+        pairs: list[tuple[str | None, Any]] = [(None, entry) for entry in entries]
+        if isinstance(given, dict) and not {"file", "sampler"} & set(given):
+            pairs = list(given.items())
+        distributions, described = {}, []
+        for label, entry in pairs:
+            own_label, distribution, source = self._distribution(entry)
+            label = label or own_label
+            if label in distributions:
+                raise ValueError(f"distributions holds {label!r} twice")
+            distributions[label] = distribution
+            described.append([label, source])
+        self.identity["distributions"] = described
+        return distributions
+
+    def _distribution(self, entry: Any) -> tuple[str, Any, str]:
+        """Its label, what `simulate_coverage` takes for it, and what identifies it."""
+        if isinstance(entry, str):
+            return entry, entry, entry
+        if not isinstance(entry, dict):
+            raise ValueError(
+                f'a distribution must be text such as "chi2(1)", {{ file = …, column = … }} or '
+                f"{{ sampler = …, mean = … }}, got {entry!r:.60}"
+            )
+        if _SAMPLER_KEYS.keys() & entry.keys():
+            _check_keys(entry, _SAMPLER_KEYS, *_SAMPLER_KEYS)
+            draw, source = self._function(entry["sampler"])
+            return entry["sampler"], Sampler(draw, entry["mean"]), f"{source}, {entry['mean']:.17g}"
+        _check_keys(entry, _DATA_KEYS, "file")
+        options = {key: value for key, value in entry.items() if key not in ("file", "column")}
+        reading = Reading([entry["column"]] if "column" in entry else (), **options)
+        label, values = next(iter(load(self.folder / entry["file"], reading, self.note).items()))
+        return label, values, _digest(values.astype("<f8").data)

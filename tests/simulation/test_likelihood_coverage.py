@@ -1,0 +1,115 @@
+import functools
+from concurrent.futures import ThreadPoolExecutor
+
+import cloudpickle
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import jconf
+from jconf.likelihood import LikelihoodWarning
+from jconf.simulation import tally
+from jconf.simulation.tally import count_spans
+from tests.likelihood.models import exponential, normal
+
+REPS = 20_000
+
+
+def log_odds(theta, x, n):
+    return x * theta - n * jnp.logaddexp(0, theta)
+
+
+def draw_count(key, theta):
+    return jax.random.bernoulli(key, jax.nn.sigmoid(theta), (20,)).sum(), 20
+
+
+def draw_normal(key, theta):
+    return theta["mu"] + theta["sigma"] * jax.random.normal(key, (6,))
+
+
+def assert_near(found, expected):
+    assert abs(found - expected) <= 4 * np.sqrt(expected * (1 - expected) / REPS)
+
+
+class PicklingExecutor(ThreadPoolExecutor):
+    def submit(self, *call):
+        return super().submit(cloudpickle.loads(cloudpickle.dumps(functools.partial(*call))))
+
+
+def test_coverage_and_failures_match_the_exact_binomial_sums(compilations):
+    p, x = np.array([0.1, 0.5]), np.arange(1, 20)
+    theta = np.log(p / (1 - p))
+    with pytest.warns(LikelihoodWarning, match="of 20,000 fits failed"):
+        ds = jconf.likelihood_coverage(log_odds, draw_count, theta=theta, reps=REPS)
+    assert ds.coverage.dims == ("interval", "theta")
+    assert (ds.attrs["seed"], ds.attrs["level"]) == (0, 0.95)
+    for method, closed_form in {"wald": "logit", "terrell": "terrell", "profile": "lr"}.items():
+        lower, upper = jconf.binomial_interval(x, 20, closed_form)
+        for place, truth in enumerate(p):
+            cell, pmf = ds.sel(interval=method).isel(theta=place), stats.binom.pmf(x, 20, truth)
+            assert_near(cell.coverage, pmf[(lower <= truth) & (truth <= upper)].sum())
+            assert_near(cell.miss_lower, pmf[lower > truth].sum())
+            assert_near(cell.failed / REPS, 1 - pmf.sum())
+    compilations.clear()
+    again = jconf.likelihood_coverage(log_odds, draw_count, theta=0.0, reps=REPS)
+    assert again.isel(theta=0).equals(ds.isel(theta=1))
+    jconf.likelihood_coverage(log_odds, draw_count, theta=0.1, reps=REPS, seed=1, side="upper")
+    assert not compilations
+
+
+def test_several_parameters_one_sided_on_an_executor():
+    theta = {"sigma": [1, 1e-6], "mu": 2}
+    with PicklingExecutor(1) as executor:
+        ds = jconf.likelihood_coverage(
+            normal, draw_normal, theta, "wald", reps=REPS, side="upper", executor=executor
+        )
+    assert ds.coverage.dims == ("interval", "theta", "parameter")
+    assert list(ds.theta.values) == ["sigma=1, mu=2", "sigma=1e-06, mu=2"]
+    assert ds.truth.sel(parameter="sigma").values.tolist() == [1, 1e-6]
+    z = stats.norm.isf(0.05)
+    for mu, sigma in ds.coverage.sel(interval="wald", parameter=["mu", "sigma"]).values:
+        assert_near(mu, stats.t.cdf(z * np.sqrt(5 / 6), 5))
+        assert_near(sigma, stats.chi2.sf(6 / (1 + z / np.sqrt(12)) ** 2, 5))
+
+
+def test_the_simulation_lowers_for_cuda(monkeypatch):
+    texts = []
+
+    def export_instead(*arguments):
+        exported = jax.export.export(count_spans, platforms=["cuda"])(*arguments)
+        texts.append(exported.mlir_module())
+        all_failed = [name in ("reps", "failed") for name in tally.TOTALS]
+        return np.ones((1, 1, 3, 1)) * np.array(all_failed)[:, None, None]
+
+    monkeypatch.setattr(tally, "count_spans", export_instead)
+    with pytest.warns(LikelihoodWarning, match="negative log-likelihood"):
+        jconf.likelihood_coverage(log_odds, draw_count, theta=0, reps=1)
+    assert "stablehlo.while" in texts[0]
+    assert "callback" not in texts[0]
+
+
+def draw_hours(key, mean):
+    return mean * jax.random.exponential(key, (5,))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"simulate": lambda key, mean: mean * np.random.exponential(size=5)}, "not use its key"),
+        ({"simulate": lambda key, mean: np.random.exponential(mean, 5)}, "cannot trace simulate"),
+        ({"simulate": lambda mean: mean}, r"called as simulate\(key, theta\)"),
+        ({"simulate": lambda key, mean: None}, "returned nothing"),
+        ({"theta": []}, "theta is empty"),
+        ({"theta": [1, np.nan]}, "theta must be finite"),
+        ({"theta": [{"a": 1}, {"b": 1}]}, "parameters of the first theta"),
+        ({"theta": [-1], "scale": "log"}, "outside the range"),
+        ({"init": [1, 2]}, "init must hold"),
+        ({"methods": "profil"}, "Did you mean 'profile'"),
+        ({"reps": 0}, "reps must be"),
+    ],
+)
+def test_mistakes(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        jconf.likelihood_coverage(exponential, **{"simulate": draw_hours, "theta": 1, **arguments})
