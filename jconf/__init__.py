@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jconf.choice.smoothing import tune_smoothing as tune_smoothing
     from jconf.choice.summary import coverage_summary as coverage_summary
     from jconf.exact.binomial.coverage import exact_coverage as exact_coverage
+    from jconf.exact.binomial.kernel import coverage_kernel as coverage_kernel
     from jconf.likelihood.interval import likelihood_interval as likelihood_interval
     from jconf.mean.interval import mean_interval as mean_interval
     from jconf.resample.interval import resample_interval as resample_interval
@@ -33,6 +34,7 @@ _HOMES = {
     "Sampler": "simulation.sampling.sampler",
     "binomial_interval": "binomial.interval",
     "calibrate_level": "choice.calibration",
+    "coverage_kernel": "exact.binomial.kernel",
     "coverage_summary": "choice.summary",
     "exact_coverage": "exact.binomial.coverage",
     "likelihood_coverage": "simulation.likelihood_coverage",

@@ -1,6 +1,8 @@
 import contextlib
 import io
 import json
+import math
+import sys
 from typing import NamedTuple
 
 import jax.monitoring
@@ -9,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from jconf.cli.app import run
+from jconf.runtime import routes
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -51,6 +54,28 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def on_route(monkeypatch):
+    """Inside `with on_route("host")` or `"device"`, work of any size takes that route."""
+
+    @contextlib.contextmanager
+    def force(name):
+        with monkeypatch.context() as patch:
+            for limit in ("HOST_SECONDS", "START_UP_SECONDS"):
+                patch.setattr(routes, limit, {"host": math.inf, "device": -1}[name])
+            yield
+
+    return force
+
+
+@pytest.fixture
+def as_on_a_gpu(monkeypatch):
+    """Take the branches for an accelerator, although the code runs on the CPU."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("jconf.") and "on_cpu" in vars(module):
+            monkeypatch.setattr(module, "on_cpu", lambda: False)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """Names of methods and options: forgiving in spelling, helpful when unknown."""
 
 import difflib
+import functools
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ Name = TypeVar("Name", bound=str)
 SAMPLE_SIZES = ("fixed", "poisson")
 
 
+@functools.lru_cache(maxsize=1024)
 def normalize(name: str) -> str:
     """Ignore case, and treat hyphen, space and underscore alike."""
     return re.sub(r"[-\s_]+", "_", name.strip().lower())
@@ -20,6 +22,8 @@ def choose(
 ) -> Name:
     """The known name that `name` spells, or a ValueError that suggests the nearest."""
     names = list(known)
+    if type(name) is str and name in names:
+        return names[names.index(name)]  # type: ignore[arg-type]
     spellings = {normalize(option): option for option in names}
     spellings |= {normalize(alias): option for alias, option in (aliases or {}).items()}
     hint = ""

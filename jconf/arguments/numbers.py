@@ -19,7 +19,7 @@ def real_array(name: str, values: Any) -> Floats:
         _check_length(name, max(0, -((values.start - values.stop) // values.step)))
         return np.arange(values.start, values.stop, values.step, dtype=np.float64)
     try:
-        if isinstance(values, np.ma.MaskedArray):
+        if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind == "O" and hasattr(values, "isna"):  # pandas.NA is no float
@@ -34,7 +34,7 @@ def real_array(name: str, values: Any) -> Floats:
 
 def require(name: str, values: Floats, holds: Any, rule: str) -> None:
     """Raise for the first value where `holds` is false. `rule` completes "x must …"."""
-    if np.all(holds):
+    if holds is np.True_ or np.all(holds):
         return
     holds, values = np.broadcast_arrays(holds, values)
     index = np.unravel_index(np.argmin(holds), holds.shape)
@@ -43,6 +43,8 @@ def require(name: str, values: Floats, holds: Any, rule: str) -> None:
 
 
 def real_number(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     array = real_array(name, value)
     if array.ndim:
         raise ValueError(f"{name} must be a single number, got an array of shape {array.shape}")

@@ -7,55 +7,61 @@ sum first falls and then rises, so it crosses alpha upwards at most once: the bo
 crossing or the jump, whichever comes first.
 """
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from jconf.binomial.inverted import CLOPPER_PEARSON, clopper_pearson, from_mirrored, tail_log_odds
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel, mirrored
+from jconf.binomial.inverted import (
+    CLOPPER_PEARSON,
+    clopper_pearson,
+    closed_at_the_ends,
+    tail_log_odds,
+)
+from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.quantiles import binomial_quantile
 from jconf.numerics.roots import probabilities_of, solve_for_log_odds
+from jconf.runtime.arrays import Array, namespace
 
 
 def _acceptance(
     p: Array, q: Array, x: Array, n: Array, jump: Array, alpha: Array
 ) -> tuple[Array, Array]:
     """Positive once p is accepted; `jump` is the next count to join the opposite tail."""
-    counts = jnp.stack([x, jump])
-    below, above, pmf = beta_tails(counts, n + 1 - counts, p, q)
-    point = pmf * (n + 1 - counts) / ((n + 1) * q)
-    own, own_slope = below[0], point[0] * x * q
-    opposite, opposite_slope = above[1], -point[1] * jump * q
-    joined, joined_slope = opposite + point[1], -point[1] * (n - jump) * p
+    xp = namespace(p, q)
 
-    at_jump = jnp.log(own / joined), own_slope / own - joined_slope / joined
-    at_sum = jnp.log((own + opposite) / alpha), (own_slope + opposite_slope) / (own + opposite)
+    def tails_and_point(count: Array) -> tuple[Array, Array, Array]:
+        from_count, before_count, pmf = beta_tails(count, n + 1 - count, p, q)
+        return from_count, before_count, pmf * (n + 1 - count) / ((n + 1) * q)
+
+    (own, _, at_x), (_, opposite, joining) = xp.each(tails_and_point, (x,), (jump,))
+    own_slope, opposite_slope = at_x * x * q, -joining * jump * q
+    joined, joined_slope = opposite + joining, -joining * (n - jump) * p
+
+    at_jump = xp.log(own / joined), own_slope / own - joined_slope / joined
+    at_sum = xp.log((own + opposite) / alpha), (own_slope + opposite_slope) / (own + opposite)
     # Follow whichever condition Newton's method expects to be met first.
     sum_is_first = (at_sum[1] > 0) & (at_sum[0] * at_jump[1] > at_jump[0] * at_sum[1])
-    return jnp.where(sum_is_first, at_sum[0], at_jump[0]), jnp.where(
-        sum_is_first, at_sum[1], at_jump[1]
-    )
+    value, slope = (xp.where(sum_is_first, *both) for both in zip(at_sum, at_jump, strict=True))
+    return value, slope
+
+
+def _first_accepted(x: Array, y: Array, setting: Setting) -> Array:
+    xp = namespace(x, y)
+    x = xp.where(x > 0, x, 1.0)
+    start = xp.stop_gradient(tail_log_odds(CLOPPER_PEARSON, x, y, setting))
+    jump = binomial_quantile(x + y, *probabilities_of(start), setting.tail, setting.z)
+    alpha = xp.asarray(2 * setting.tail, start.dtype)
+    log_odds = solve_for_log_odds(_acceptance, start, x, x + y, jump, alpha)
+    # A jump is often one count's lower bound and another's upper bound. Rounding must not open
+    # a gap between them, where coverage would dip below the level.
+    margin = xp.where(log_odds == 0, 0.0, 3e-14)
+    return log_odds - xp.clip(log_odds - start, 0, margin)
 
 
 @kernel(
     Order.NOT_ASSURED,
     smoothing=Smoothing.REFUSED,
     whole_counts=True,
-    iterative=True,
+    search=_first_accepted,
     one_sided=clopper_pearson,
 )
-def blaker(x: Array, n: Array, setting: Setting) -> Bounds:
+def blaker(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     """The hull of the p that Blaker's exact test accepts; inside Clopper-Pearson's interval."""
-    successes, failures = mirrored(x, n)
-    successes = jnp.where(successes > 0, successes, 1.0)
-    trials = successes + failures
-    start = jax.lax.stop_gradient(tail_log_odds(CLOPPER_PEARSON, successes, failures, setting))
-    jump = binomial_quantile(trials, *probabilities_of(start), setting.tail, setting.z)
-    alpha = jnp.asarray(2 * setting.tail, start.dtype)
-    log_odds = solve_for_log_odds(_acceptance, start, successes, trials, jump, alpha)
-    # A jump is often one count's lower bound and another's upper bound. Rounding must not open
-    # a gap between them, where coverage would dip below the level.
-    margin = jnp.where(log_odds == 0, 0.0, 3e-14)
-    lower, upper = from_mirrored(log_odds - jnp.clip(log_odds - start, 0, margin))
-    return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, upper, 1.0)
+    return closed_at_the_ends(x, n, *log_odds)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.runtime.batches import padded
+from jconf.runtime.precision import float64, float64_if_loaded
 
 Function = Callable[..., Any]
 
@@ -21,19 +21,22 @@ class _BadResult(ValueError):
 
 def call_custom(f: Function, label: str, x: Floats, n: Floats, confidence: Confidence) -> Floats:
     """Lower and upper bounds in two rows. n = 0 gives [0, 1] without asking `f`."""
-    bounds = np.repeat([[0.0], [1.0]], len(x), axis=1)
-    asked = n > 0
-    if asked.any():
-        with np.errstate(all="ignore"):  # what matters is NaN in the result, reported below
-            bounds[:, asked] = _try_each_way(f, label, x[asked], n[asked], confidence.kernel_alpha)
-    is_nan = np.isnan(bounds[[confidence.has_lower, confidence.has_upper]]).any(axis=0)
+    asked, alpha = n > 0, confidence.kernel_alpha
+    with np.errstate(all="ignore"):  # what matters is NaN in the result, reported below
+        if len(n) and asked.all():
+            bounds = _try_each_way(f, label, x, n, alpha)
+        else:
+            bounds = np.repeat([[0.0], [1.0]], len(x), axis=1)
+            if asked.any():
+                bounds[:, asked] = _try_each_way(f, label, x[asked], n[asked], alpha)
+    is_nan = np.isnan(bounds)[[confidence.has_lower, confidence.has_upper]].any(axis=0)
     if is_nan.any():
         first = np.argmax(is_nan)
         raise ValueError(
             f"method {label!r} gave NaN bounds at x={x[first]:.15g}, n={n[first]:.15g}; "
             "make it return an interval there, such as (0, 1)"
         )
-    return np.clip(bounds, 0, 1)
+    return np.clip(bounds, 0, 1, out=bounds)
 
 
 def _try_each_way(f: Function, label: str, x: Floats, n: Floats, alpha: float) -> Floats:
@@ -41,9 +44,10 @@ def _try_each_way(f: Function, label: str, x: Floats, n: Floats, alpha: float) -
     failures: list[Exception] = []
     for way in (_in_batches, _for_each_n, _one_by_one, _in_jax_batches):
         try:
-            bounds = np.concatenate(list(way(f, x, n, alpha)), axis=1)
-            if way is _one_by_one or _is_elementwise(way, f, x, n, alpha, bounds):
-                return bounds
+            with float64() if way is _in_jax_batches else float64_if_loaded():
+                bounds = np.concatenate(list(way(f, x, n, alpha)), axis=1)
+                if way is _one_by_one or _is_elementwise(way, f, x, n, alpha, bounds):
+                    return bounds
             raise _BadResult("its bounds for one count depend on the other counts")
         except Exception as failure:
             failures.append(failure)
@@ -84,6 +88,8 @@ def _call_padded(
 
 
 def _in_jax_batches(f: Function, x: Floats, n: Floats, alpha: float) -> Iterator[Floats]:
+    import jax.numpy as jnp
+
     return _in_batches(f, x, n, alpha, jnp.asarray)
 
 

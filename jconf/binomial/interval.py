@@ -11,7 +11,7 @@ from jconf.arguments.numbers import Floats, real_array, require
 from jconf.binomial.kernel import Kernel, Smoothing
 from jconf.binomial.methods import resolve
 from jconf.results.interval import Interval
-from jconf.runtime.precision import float64
+from jconf.runtime.arrays import HOST
 
 SMALLEST_N, LARGEST_N = 1e-6, 1e12
 MOST_INTERVALS = 2 * 10**8
@@ -36,9 +36,10 @@ def binomial_interval(
         side: `"two-sided"`, `"lower"` for [L, 1] or `"upper"` for [0, U].
     """
     resolved = resolve(method, check_confidence(level, alpha, side))
-    successes, trials = _check_counts(real_array("x", x), real_array("n", n), resolved.kernel)
-    with float64():
-        lower, upper = resolved.bounds(successes.ravel(), trials.ravel())
+    successes, trials = _check_counts(
+        real_array("x", x)[()], real_array("n", n)[()], resolved.kernel
+    )
+    lower, upper = resolved.bounds(successes.ravel(), trials.ravel())
     return Interval(lower.reshape(trials.shape)[()], upper.reshape(trials.shape)[()])
 
 
@@ -60,5 +61,5 @@ def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, 
         require("n", n, n == np.floor(n), rule)
         # A formula that smooths x by itself can take any x.
         require("x", x, (x == np.floor(x)) | (kernel.smoothing is Smoothing.OWN), rule)
-    x, n = np.broadcast_arrays(x, n)
+    x, n = HOST.broadcast_arrays(x, n)
     return x, n

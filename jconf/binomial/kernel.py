@@ -6,13 +6,11 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.typing import ArrayLike
-
 from jconf.numerics.normal import critical_value
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import as_floats
+from jconf.runtime.xla import exact_quotient
 
 Bounds = tuple[Array, Array]
 
@@ -28,7 +26,12 @@ class Setting(NamedTuple):
     """The smoothing: γ pseudo-counts on each side."""
 
 
-Formula = Callable[[Array, Array, Setting], Bounds]
+# formula(x, n, setting); that of an iterative method also gets what its search has found.
+Formula = Callable[..., Bounds]
+
+# search(x, n - x, setting) finds what fixes the lower bound, such as its log-odds. The same search
+# with successes and failures exchanged fixes the upper bound.
+Search = Callable[[Array, Array, Setting], Array]
 
 # test(p, q, x, n - x, setting) -> (value, slope). The value is negative if p is below the lower
 # bound, and the slope is at least its derivative in the log-odds of p.
@@ -67,14 +70,14 @@ class TailTest:
 
 @dataclasses.dataclass(eq=False, repr=False)
 class Kernel:
-    """A method for a proportion: `(x, n, alpha) -> (lower, upper)`, in pure JAX."""
+    """A method for a proportion: `(x, n, alpha) -> (lower, upper)`, a JAX function."""
 
     formula: Formula
     order: Order
     smoothing: Smoothing = Smoothing.COUNTS
     whole_counts: bool = False
-    iterative: bool = False
-    """Whether a bound costs microseconds rather than nanoseconds."""
+    search: Search | None = None
+    """For an iterative method, whose bounds cost microseconds rather than nanoseconds."""
     test: TailTest | Test | None = None
     """A quicker way than the formula to tell whether p is below the lower bound."""
     mirror_test: Test | None = None
@@ -86,10 +89,10 @@ class Kernel:
         functools.update_wrapper(self, self.formula)
         del self.__dict__["__wrapped__"]  # so that help() shows the signature of __call__
 
-    def __call__(self, x: ArrayLike, n: ArrayLike, alpha: ArrayLike = 0.05) -> Bounds:
+    def __call__(self, x: Array, n: Array, alpha: Array = 0.05) -> Bounds:
         # Large Python integers would overflow JAX's default int32.
         x, n = (float(count) if isinstance(count, int) else count for count in (x, n))
-        return _bounds_at_alpha(self, *as_floats(x, n, alpha))
+        return compiled(bounds_at_alpha, 1)(self, *as_floats(x, n, alpha))
 
     def __repr__(self) -> str:
         return f"jconf.binomial.{self.formula.__name__}"
@@ -97,66 +100,86 @@ class Kernel:
     def __reduce__(self) -> str:
         return self.formula.__name__  # by name, so that a worker reuses its compiled code
 
-    def bounds(self, x: Array, n: Array, setting: Setting) -> Bounds:
-        """The formula with the conventions that all share: smoothing, clipping and n = 0."""
+    def find(self, x: Array, y: Array, setting: Setting) -> Array:
+        """The `search` for x successes and y failures, with the conventions of `bounds`."""
+        xp = namespace(x, y)
+        assert self.search is not None
+        y = xp.where(x + y == 0, 1.0, y)
+        gamma = setting.gamma if self.smoothing is Smoothing.COUNTS else 0
+        return self.search(x + gamma, y + gamma, setting)
+
+    def bounds(self, x: Array, n: Array, setting: Setting, *found: Array) -> Bounds:
+        """The formula with the conventions that all share: smoothing, clipping and n = 0.
+
+        `found` is what `find` gives for the counts and for their mirror image, if that is known.
+        """
+        xp = namespace(x, n)
+        if self.search is not None and not found:
+            find = functools.partial(self.find, setting=setting)
+            found = tuple(xp.each(find, (x, n - x), (n - x, x)))
         is_empty = n == 0
-        n = jnp.where(is_empty, 1.0, n)
+        n = xp.where(is_empty, 1.0, n)
         if self.smoothing is Smoothing.COUNTS:
             x, n = x + setting.gamma, n + 2 * setting.gamma
-        lower, upper = self.formula(x, n, setting)
+        lower, upper = self.formula(x, n, setting, *found)
         return (
-            jnp.where(is_empty, 0.0, _clipped(lower)),
-            jnp.where(is_empty, 1.0, _clipped(upper)),
+            xp.where(is_empty, 0.0, clipped(lower)),
+            xp.where(is_empty, 1.0, clipped(upper)),
         )
 
 
-def _clipped(bound: Array) -> Array:
+def clipped(bound: Array) -> Array:
+    xp = namespace(bound)
     # XLA's minimum and maximum take several times as many instructions.
-    return jnp.where(bound < 0, 0.0, jnp.where(bound > 1, 1.0, bound))
+    return xp.where(bound < 0, 0.0, xp.where(bound > 1, 1.0, bound))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _bounds_at_alpha(method: Kernel, x: Array, n: Array, alpha: Array) -> Bounds:
-    x, n, _ = jnp.broadcast_arrays(x, n, alpha)
+def bounds_at_alpha(
+    method: Kernel,
+    x: Array,
+    n: Array,
+    alpha: Array,
+    smoothing: Callable[[Array], Array] = lambda z: 0.0,
+) -> Bounds:
+    """NaN for arguments out of range. `smoothing(z)` is γ."""
+    xp = namespace(x, n)
+    x, n, _ = xp.broadcast_arrays(x, n, alpha)
     is_valid = (x >= 0) & (x <= n) & (alpha > 0) & (alpha <= 1)
     if method.whole_counts:
-        is_valid &= n < 2.0 ** (jnp.finfo(n.dtype).nmant + 1)  # or neighbouring counts are equal
-    setting = Setting(alpha / 2, critical_value(alpha), 0.0)
-    lower, upper = method.bounds(jnp.where(is_valid, x, 0), jnp.where(is_valid, n, 0), setting)
-    return jnp.where(is_valid, lower, jnp.nan), jnp.where(is_valid, upper, jnp.nan)
+        is_valid &= n < 2.0 ** (xp.finfo(n.dtype).nmant + 1)  # or neighbouring counts are equal
+    z = critical_value(alpha)
+    setting = Setting(alpha / 2, z, smoothing(z))
+    lower, upper = method.bounds(xp.where(is_valid, x, 0), xp.where(is_valid, n, 0), setting)
+    return xp.where(is_valid, lower, xp.nan), xp.where(is_valid, upper, xp.nan)
 
 
 def kernel(order: Order, **traits: Any) -> Callable[[Formula], Kernel]:
     return lambda formula: Kernel(formula, order, **traits)
 
 
-def fraction(k: Array, n: Array) -> Array:
-    """k/n, correctly rounded, so that it ties with a p that equals it.
-
-    XLA multiplies by the reciprocal of a divisor that is one number for the whole array.
-    """
-    return k / (n + 0 * k)
-
-
 def root(value: Array) -> Array:
     """The square root, with 0 and a finite derivative where the value is not positive."""
-    return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1.0)), 0.0)
+    xp = namespace(value)
+    return xp.where(value > 0, xp.sqrt(xp.where(value > 0, value, 1.0)), 0.0)
 
 
-def mirrored(x: Array, n: Array) -> tuple[Array, Array]:
-    """Successes and failures, each stacked on its mirror image, to solve for both ends at once."""
-    x, y = jnp.broadcast_arrays(x, n - x)
-    return jnp.stack([x, y]), jnp.stack([y, x])
+def exact_at_zero_z(x: Array, n: Array, z: Array, bounds: Bounds) -> Bounds:
+    """At z = 0 both bounds are x/n, a tie that the trip to another scale and back would blur."""
+    xp = namespace(x, n)
+    estimate = exact_quotient(x, n)
+    return xp.where(z == 0, estimate, bounds[0]), xp.where(z == 0, estimate, bounds[1])
 
 
 def interior(x: Array, n: Array) -> tuple[Array, Array]:
     """Successes and failures, with a harmless 1 for a 0 whose result `with_ends` replaces."""
-    return jnp.where(x == 0, 1.0, x), jnp.where(x == n, 1.0, n - x)
+    xp = namespace(x, n)
+    return xp.where(x == 0, 1.0, x), xp.where(x == n, 1.0, n - x)
 
 
 def with_ends(x: Array, n: Array, bounds: Bounds, log_probability: Array) -> Bounds:
     """At x = 0 and x = n, keep the p under which that outcome has the given probability."""
+    xp = namespace(x, n)
     exponent = log_probability / n
-    lower = jnp.where(x == n, jnp.exp(exponent), bounds[0])
-    upper = jnp.where(x == 0, -jnp.expm1(exponent), bounds[1])
-    return jnp.where(x == 0, 0.0, lower), jnp.where(x == n, 1.0, upper)
+    lower = xp.where(x == n, xp.exp(exponent), bounds[0])
+    upper = xp.where(x == 0, -xp.expm1(exponent), bounds[1])
+    return xp.where(x == 0, 0.0, lower), xp.where(x == n, 1.0, upper)

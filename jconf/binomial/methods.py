@@ -1,23 +1,20 @@
 """From a name such as "wilson+kt", or a user's function, to a method that is ready to run."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from jconf import binomial
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.names import choose
 from jconf.arguments.numbers import Floats
+from jconf.binomial.batches import host_seconds_per_bound, kernel_bounds
 from jconf.binomial.custom import call_custom
-from jconf.binomial.kernel import Bounds, Kernel, Setting, Smoothing
-from jconf.runtime.batches import in_batches, lane_count
-from jconf.runtime.devices import across_devices
+from jconf.binomial.kernel import Kernel, Setting, Smoothing
+from jconf.runtime.routes import Route, choose_route
 
 KERNELS: dict[str, Kernel] = {name: getattr(binomial, name) for name in binomial.__all__}
 ALIASES = {
@@ -57,17 +54,18 @@ class Method:
     def kernel(self) -> Kernel | None:
         return self.function if isinstance(self.function, Kernel) else None
 
-    def bounds(self, x: Floats, n: Floats) -> Floats:
-        """Lower and upper bounds, in two rows, for flat arrays of valid counts.
+    @property
+    def host_seconds(self) -> float:
+        """Roughly what the device could save on one interval."""
+        return 0.0 if self.kernel is None else host_seconds_per_bound(self.kernel)
 
-        Every caller gets them from the same compiled code, so they agree to the last bit.
-        """
+    def bounds(self, x: Floats, n: Floats, route: Route | None = None) -> Floats:
+        """Lower and upper bounds, in two rows, for flat arrays of valid counts."""
         if self.kernel is None:
             bounds = call_custom(self.function, self.label, x, n, self.confidence)
         else:
-            lanes = lane_count(256 if self.kernel.iterative else 8192)
-            batch = functools.partial(kernel_bounds, self.kernel, self.setting)
-            bounds = in_batches(batch, (x, n), lanes, outputs=2)
+            route = route or choose_route(len(x) * self.host_seconds)
+            bounds = kernel_bounds(route, self.kernel, self.setting, x, n)
         if not self.confidence.has_lower:
             bounds[0] = 0
         if not self.confidence.has_upper:
@@ -75,34 +73,28 @@ class Method:
         return bounds
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def kernel_bounds(kernel: Kernel, setting: Setting, x: Array, n: Array) -> Bounds:
-    def bounds(counts: tuple[Array, Array], setting: Setting) -> Bounds:
-        return kernel.bounds(counts[0], counts[1], setting)
-
-    return across_devices(bounds, (x, n), setting)
-
-
 def resolve(method: Any, confidence: Confidence, label: str | None = None) -> Method:
     tail, z = confidence.kernel_alpha / 2, confidence.z
     function, gamma = method, 0.0
     if not callable(method):
-        function, gamma = _parse(method, z)
+        function, smoothing = parse_method(method)
+        gamma = smoothing(z)
     if isinstance(function, Kernel) and confidence.side != "two-sided":
         function = function.one_sided or function
     label = label or getattr(method, "__name__", str(method))
-    return Method(label, function, confidence, Setting(*np.array([tail, z, gamma])))
+    return Method(label, function, confidence, Setting(*map(np.float64, (tail, z, gamma))))
 
 
-def _parse(text: Any, z: float) -> tuple[Kernel, float]:
+def parse_method(text: Any) -> tuple[Kernel, Callable[[Any], Any]]:
+    """The kernel, and γ as a function of z."""
     name, plus, suffix = text.partition("+") if isinstance(text, str) else (text, "", "")
     name = choose("method", name, KERNELS, ALIASES)
     if not plus:
-        return KERNELS[name], 0.0
+        return KERNELS[name], lambda z: 0.0
     if KERNELS[name].smoothing is Smoothing.REFUSED:
         raise ValueError(f"method {text!r}: {name} cannot be smoothed; drop '+{suffix}'")
     if suffix.strip().lower() in _NAMED_SMOOTHING:
-        return KERNELS[name], _NAMED_SMOOTHING[suffix.strip().lower()](z)
+        return KERNELS[name], _NAMED_SMOOTHING[suffix.strip().lower()]
     try:
         gamma = float(suffix)
     except ValueError:
@@ -112,4 +104,4 @@ def _parse(text: Any, z: float) -> tuple[Kernel, float]:
             f"method {text!r}: the smoothing must be +kt, +laplace, +ac or a number "
             f"from 0 to {LARGEST_SMOOTHING:,.0f}, as in '{name}+0.8'"
         )
-    return KERNELS[name], gamma
+    return KERNELS[name], lambda z: gamma

@@ -1,20 +1,20 @@
 """Intervals from the normal approximation to the count itself."""
 
-import jax.numpy as jnp
-from jax import Array
-
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, fraction, kernel, root
+from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel, root
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.xla import exact_quotient
 
 
 def _wald(x: Array, n: Array, z: Array, correction: float = 0.0) -> Bounds:
     # Everything is scaled by n², since divisions are what the coverage grid spends its time on.
     margin = z * root(n * x * (n - x)) + correction * n
-    return fraction(n * x - margin, n * n), fraction(n * x + margin, n * n)
+    return exact_quotient(n * x - margin, n * n), exact_quotient(n * x + margin, n * n)
 
 
 def _wald_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
+    xp = namespace(p, q)
     n = x + y
-    return setting.z * jnp.sqrt(n * x * y) - n * (x * q - y * p), n * x * q
+    return setting.z * xp.sqrt(n * x * y) - n * (x * q - y * p), n * x * q
 
 
 def _agresti_coull_test(
@@ -24,7 +24,8 @@ def _agresti_coull_test(
 
 
 def _score_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
-    return setting.z * jnp.sqrt((x + y) * (p * q)) - (x * q - y * p), 2 * x * q
+    xp = namespace(p, q)
+    return setting.z * xp.sqrt((x + y) * (p * q)) - (x * q - y * p), 2 * x * q
 
 
 @kernel(Order.EVERYWHERE, test=_wald_test)
@@ -47,11 +48,12 @@ def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
 
 
 def _score(x: Array, n: Array, z: Array) -> Bounds:
+    xp = namespace(x, n)
     larger = n * (x + z**2 / 2) + z * root(n * (x * (n - x) + n * z**2 / 4))
     # The smaller root comes from the product of the two, since their difference would cancel.
-    lower = x * x / jnp.where(x > 0, larger, 1.0)
-    upper = fraction(larger, n * (n + z**2))
-    return jnp.where(x > 0, lower, 0.0), jnp.where(x < n, upper, 1.0)
+    lower = x * x / xp.where(x > 0, larger, 1.0)
+    upper = exact_quotient(larger, n * (n + z**2))
+    return xp.where(x > 0, lower, 0.0), xp.where(x < n, upper, 1.0)
 
 
 @kernel(Order.EVERYWHERE, test=_score_test)
@@ -69,8 +71,9 @@ def wilson_cc(x: Array, n: Array, setting: Setting) -> Bounds:
 @kernel(Order.AWAY_FROM_ENDS)
 def cai(x: Array, n: Array, setting: Setting) -> Bounds:
     """Cai's (2005) second-order corrected one-sided bounds."""
+    xp = namespace(x, n)
     z = setting.z
     eta, gamma_1, gamma_2 = z**2 / 3 + 1 / 6, -(13 * z**2 + 17) / 18, z**2 / 18 + 7 / 36
-    centre = fraction(x + eta, n + 2 * eta)
+    centre = exact_quotient(x + eta, n + 2 * eta)
     margin = z * root(x * (n - x) * (n + gamma_1) + gamma_2 * n * n) / (n * n)
-    return jnp.where(x > 0, centre - margin, 0.0), jnp.where(x < n, centre + margin, 1.0)
+    return xp.where(x > 0, centre - margin, 0.0), xp.where(x < n, centre + margin, 1.0)

@@ -1,25 +1,40 @@
 """Harremoës's resampling intervals for 0/1 data, from exact quantiles."""
 
-import jax.numpy as jnp
-from jax import Array
-
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, fraction, kernel, mirrored
+from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel
 from jconf.numerics.quantiles import binomial_quantile, hypergeometric_quantile
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.xla import exact_quotient
 
 
-@kernel(Order.NOT_ASSURED, smoothing=Smoothing.OWN, whole_counts=True, iterative=True)
-def bootstrap(x: Array, n: Array, setting: Setting) -> Bounds:
+def _fewest_in_a_resample(x: Array, y: Array, setting: Setting) -> Array:
+    xp = namespace(x, y)
+    n = xp.rint(x + y)
+    p, q = (exact_quotient(count + setting.gamma, n + 2 * setting.gamma) for count in (x, y))
+    return binomial_quantile(n, p, q, setting.tail, setting.z)
+
+
+@kernel(Order.NOT_ASSURED, smoothing=Smoothing.OWN, whole_counts=True, search=_fewest_in_a_resample)
+def bootstrap(x: Array, n: Array, setting: Setting, *fewest: Array) -> Bounds:
     """Quantiles of the proportion in n draws with replacement."""
-    p, q = (fraction(count + setting.gamma, n + 2 * setting.gamma) for count in mirrored(x, n))
-    fewest = binomial_quantile(n, p, q, setting.tail, setting.z)
-    return fraction(fewest[0], n), fraction(n - fewest[1], n)
+    return _proportions(n, *fewest)
 
 
-@kernel(Order.NOT_ASSURED, smoothing=Smoothing.REFUSED, whole_counts=True, iterative=True)
-def split_sample(x: Array, n: Array, setting: Setting) -> Bounds:
+def _half(n: Array) -> Array:
+    xp = namespace(n)
+    return xp.maximum(xp.floor(n / 2), 1)
+
+
+def _fewest_in_a_half(x: Array, y: Array, setting: Setting) -> Array:
+    return hypergeometric_quantile(x, y, _half(x + y), setting.tail, setting.z)
+
+
+@kernel(Order.NOT_ASSURED, smoothing=Smoothing.REFUSED, whole_counts=True, search=_fewest_in_a_half)
+def split_sample(x: Array, n: Array, setting: Setting, *fewest: Array) -> Bounds:
     """Quantiles of the proportion in ⌊n/2⌋ draws without replacement."""
-    successes, failures = mirrored(x, n)
-    half = jnp.broadcast_to(jnp.maximum(jnp.floor(n / 2), 1), successes.shape)
-    fewest = hypergeometric_quantile(successes, failures, half, setting.tail, setting.z)
-    lower, upper = fraction(fewest[0], half[0]), fraction(half[0] - fewest[1], half[0])
-    return jnp.where(n < 2, 0.0, lower), jnp.where(n < 2, 1.0, upper)
+    xp = namespace(x, n)
+    lower, upper = _proportions(_half(n), *fewest)
+    return xp.where(n < 2, 0.0, lower), xp.where(n < 2, 1.0, upper)
+
+
+def _proportions(draws: Array, fewest_successes: Array, fewest_failures: Array) -> Bounds:
+    return exact_quotient(fewest_successes, draws), exact_quotient(draws - fewest_failures, draws)

@@ -14,9 +14,8 @@ from jconf.arguments.numbers import probability_axis, real_number, whole_number
 from jconf.binomial.methods import resolve
 from jconf.choice import region
 from jconf.choice.requirement import Requirement
-from jconf.exact.windows import slices_up_to
+from jconf.numerics.ragged import slices_up_to
 from jconf.runtime.jobs import run_jobs
-from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
 
 LARGEST_N_AT_ONE_P = 10**8
@@ -88,11 +87,10 @@ def plan_sample_size(
     )
     largest = LARGEST_N_AT_ONE_P if requirement.is_at_one_p else region.LARGEST_N
     search = _Search(requirement, largest, executor, progress)
-    with float64():
-        if check_up_to is None:
-            return search.around_the_answer()
-        last = whole_number("check_up_to", check_up_to, 1, largest)
-        return search.conclude(1, search.check(1, last), run=1)
+    if check_up_to is None:
+        return search.around_the_answer()
+    last = whole_number("check_up_to", check_up_to, 1, largest)
+    return search.conclude(1, search.check(1, last), run=1)
 
 
 def _fraction(name: str, value: Any) -> float:

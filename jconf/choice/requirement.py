@@ -18,7 +18,9 @@ from jconf.exact.binomial.fixed_size import (
     seconds_per_bound,
 )
 from jconf.exact.binomial.pieces import BoundsAtOneSize
-from jconf.exact.binomial.sums import window_sums
+from jconf.exact.families import BINOMIAL
+from jconf.exact.sums import window_sums
+from jconf.runtime.routes import Route
 
 # A width or a probability that equals its limit up to rounding meets it.
 _ROUNDING = 1e-12
@@ -37,8 +39,12 @@ class _TooWide:
     def confidence(self) -> Confidence:
         return self.method.confidence
 
-    def bounds(self, x: Floats, n: Floats) -> Floats:
-        lower, upper = self.method.bounds(x, n)
+    @property
+    def host_seconds(self) -> float:
+        return self.method.host_seconds
+
+    def bounds(self, x: Floats, n: Floats, route: Route | None = None) -> Floats:
+        lower, upper = self.method.bounds(x, n, route)
         return np.array([np.zeros_like(x), upper - lower > self.limit * (1 + _ROUNDING)])
 
 
@@ -117,7 +123,7 @@ class Requirement:
             cells = n[rows].repeat(grid.shape[1]), grid.ravel()
             if as_chance:
                 too_wide = _TooWide(self.method, self.width)
-                values = window_sums(too_wide, *cells, misses=False, width=True)
+                values = window_sums(BINOMIAL, too_wide, *cells, misses=False, width=True)
             else:
                 values = expected_widths(self.method, *cells, grid.shape[1])
             values = values.reshape(grid.shape)

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jconf.likelihood.derivatives import JaxObjective, Objective
 from jconf.likelihood.ends import Ends, find_ends
 from jconf.likelihood.kernel import summarize
 from jconf.likelihood.model import Model, wide_type
@@ -17,7 +18,6 @@ from jconf.likelihood.newton import Box
 from jconf.likelihood.peak import Peak, find_peak
 from jconf.likelihood.program import bind
 from jconf.likelihood.scales import Scale
-from jconf.numerics.normal import critical_value
 from jconf.runtime.devices import across_devices, active_devices, chunk_bytes, on_cpu
 
 # Small batches are padded to this many, so that they share their compiled code.
@@ -66,39 +66,44 @@ def take_chunk(data: Any, rows: Any, length: int) -> Any:
     return jax.tree.map(take, data)
 
 
-def _for_each(one: Callable[..., Any], devices: Any, own: Any, *common: Any) -> Any:
-    """`devices` is None for a single data set; otherwise it only keys the compiled code."""
-    if devices is None:
-        return one(own, *common)
-    return across_devices(jax.vmap(one, (0, *[None] * len(common))), own, *common)
+def peak_of(objective: Objective, explore: bool, start: Array, box: Box) -> Peak:
+    return find_peak(objective, start, box, explore)
 
 
-def peaks(
-    model: Model, devices: Any, explore: bool, data: Any, start: Array, box: Box, sign: Array
-) -> Peak:
-    """A `sign` of -1 finds a minimum, which shows up a negative log-likelihood."""
-
-    def one(data: Any, start: Array, box: Box, sign: Array) -> Peak:
-        objective = bind(model.loglik, model.layout, data)
-        return find_peak(lambda point: sign * objective(point), start, box, explore)
-
-    return _for_each(one, devices, data, start, box, sign)
-
-
-def intervals(
-    model: Model,
-    devices: Any,
+def ends_of(
+    objective: Objective,
     method: str,
     scales: tuple[Scale, ...],
-    data: Any,
     peak: Peak,
     box: Box,
-    alpha: Array,
+    z: Array,
     wanted: Array,
 ) -> tuple[tuple[Array, ...], Ends]:
-    def one(own: Any, box: Box, z: Array, wanted: Array) -> Any:
-        data, peak = own
-        objective = bind(model.loglik, model.layout, data)
-        return summarize(peak), find_ends(objective, peak, method, scales, box, z, wanted)
+    return summarize(peak), find_ends(objective, peak, method, scales, box, z, wanted)
 
-    return _for_each(one, devices, (data, peak), box, critical_value(alpha), wanted)
+
+def stage(
+    function: Callable[..., Any],
+    static: tuple[Any, ...],
+    model: Model,
+    devices: Any,
+    sign: Array,
+    data: Any,
+    own: tuple[Any, ...],
+    common: tuple[Any, ...],
+) -> Any:
+    """`function(objective, *static, *own, *common)`, with a row of `own` for each data set.
+
+    `devices` is None for a single data set; otherwise it only keys the compiled code. A `sign` of
+    -1 turns the function over, which shows up a negative log-likelihood; None leaves it alone.
+    """
+
+    def one(data_and_own: Any, sign: Array, common: tuple[Any, ...]) -> Any:
+        data, own = data_and_own
+        loglik = bind(model.loglik, model.layout, data)
+        objective = loglik if sign is None else JaxObjective(lambda point: sign * loglik(point))
+        return function(objective, *static, *own, *common)
+
+    if devices is None:
+        return one((data, own), sign, common)
+    return across_devices(jax.vmap(one, (0, None, None)), (data, own), sign, common)

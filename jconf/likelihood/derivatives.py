@@ -1,14 +1,14 @@
 """Derivatives of a log-likelihood, each from a single pass over the user's function."""
 
+import abc
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-# A log-likelihood with its data bound, as a function of a flat vector of parameters.
-Objective = Callable[[Array], Array]
+from jconf.runtime.arrays import Array, namespace
 
 
 class Local(NamedTuple):
@@ -20,41 +20,73 @@ class Local(NamedTuple):
     hessian: Array
 
     def is_finite(self) -> Array:
-        return jnp.isfinite(self.value + self.gradient.sum() + self.hessian.sum())
+        return namespace(self.value).isfinite(self.value + self.gradient.sum() + self.hessian.sum())
 
 
-def expand(objective: Objective, point: Array) -> Local:
-    if point.size == 1:
-        value, slope, curvature = along(objective, point, jnp.ones_like(point), 2)
+class Objective(abc.ABC):
+    """A log-likelihood with its data bound, as a function of a flat vector of parameters."""
+
+    @abc.abstractmethod
+    def __call__(self, point: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def with_hessian(self, point: Array) -> tuple[Array, ...]:
+        """The value, the gradient and the Hessian."""
+
+    @abc.abstractmethod
+    def along(self, point: Array, direction: Array, order: int) -> tuple[Array, ...]:
+        """The value and the first `order` derivatives of t ↦ self(point + t·direction) at 0."""
+
+    @abc.abstractmethod
+    def along_each(self, points: Array, directions: Array, order: int) -> tuple[Array, ...]:
+        """`along` for each row of both."""
+
+    def expand(self, point: Array) -> Local:
+        if point.size > 1:
+            return Local(point, *self.with_hessian(point))
+        value, slope, curvature = self.along(point, namespace(point).ones_like(point), 2)
         return Local(point, value, slope[None], curvature[None, None])
 
-    def gradient_and_rest(point: Array) -> tuple[Array, Any]:
-        value, gradient = jax.value_and_grad(objective)(point)
-        return gradient, (value, gradient)
 
-    hessian, (value, gradient) = jax.jacfwd(gradient_and_rest, has_aux=True)(point)
-    return Local(point, value, gradient, (hessian + hessian.T) / 2)
+@dataclasses.dataclass(frozen=True)
+class JaxObjective(Objective):
+    function: Callable[[Array], Array]
 
+    def __call__(self, point: Array) -> Array:
+        return self.function(point)
 
-def along(objective: Objective, point: Array, direction: Array, order: int) -> tuple[Array, ...]:
-    """The value and the first `order` derivatives of t ↦ objective(point + t·direction) at 0."""
-    if order == 0:
-        return (objective(point),)
-    lower, higher = jax.jvp(
-        lambda point: along(objective, point, direction, order - 1), (point,), (direction,)
-    )
-    return (*lower, higher[-1])
+    def with_hessian(self, point: Array) -> tuple[Array, ...]:
+        def gradient_and_rest(point: Array) -> tuple[Array, Any]:
+            value, gradient = jax.value_and_grad(self.function)(point)
+            return gradient, (value, gradient)
+
+        hessian, (value, gradient) = jax.jacfwd(gradient_and_rest, has_aux=True)(point)
+        return value, gradient, (hessian + hessian.T) / 2
+
+    def along(self, point: Array, direction: Array, order: int) -> tuple[Array, ...]:
+        if order == 0:
+            return (self(point),)
+        lower, higher = jax.jvp(
+            lambda point: self.along(point, direction, order - 1), (point,), (direction,)
+        )
+        return (*lower, higher[-1])
+
+    def along_each(self, points: Array, directions: Array, order: int) -> tuple[Array, ...]:
+        return jax.lax.map(lambda row: self.along(row[0], row[1], order), (points, directions))
 
 
 def select(condition: Array, chosen: Any, other: Any) -> Any:
-    """`jnp.where` for whole structures."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
+    """`where` for whole structures, on a single condition."""
+    xp = namespace(condition)
+    if xp.is_host:
+        return chosen if condition else other
+    return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, other)
 
 
 def epsilon(values: Array) -> float:
-    return float(jnp.finfo(values.dtype).eps)
+    return float(np.finfo(values.dtype).eps)
 
 
 def rounding_of(value: Array) -> Array:
     """How far rounding alone may move a log-likelihood of this size."""
-    return 2 * epsilon(value) * jnp.abs(value)
+    return 2 * epsilon(value) * abs(value)

@@ -4,21 +4,22 @@ from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jconf.likelihood.scales import IDENTITY, Scale, slope_and_bend
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.compiling import compiled
 
 
 def wald(z: Array, skew: Array) -> Array:
     """The distance to an end in standard errors; z is negative for the lower end."""
-    return z * jnp.ones_like(skew)
+    return z * namespace(skew).ones_like(skew)
 
 
 def terrell(z: Array, skew: Array) -> Array:
     """The end of the inverse Gaussian likelihood with the same l″ and l‴ (Terrell)."""
-    denominator = 1 - z * skew
+    xp, denominator = namespace(z, skew), 1 - z * skew
     is_open = denominator <= 0
-    return jnp.where(is_open, jnp.copysign(jnp.inf, z), z / jnp.where(is_open, 1.0, denominator))
+    return xp.where(is_open, xp.copysign(xp.inf, z), z / xp.where(is_open, 1.0, denominator))
 
 
 FORMULAS = {"wald": wald, "terrell": terrell}
@@ -28,7 +29,18 @@ def formula_ends(
     method: str, estimate: Array, se: Array, skew: Array, z: Array, scales: Sequence[Scale]
 ) -> Array:
     """The lower ends and the upper ends, each formed on its parameter's scale and mapped back."""
-    signed_z = jnp.stack([-z, z])[:, None]
+    xp = namespace(estimate, z)
+    signed_z = xp.stack([-z, z])[:, None]
+    if set(scales) == {IDENTITY}:
+        return _on_scale(method, estimate, se, skew, signed_z, IDENTITY)
+    # Scales are JAX functions, so they are compiled even where the fit itself is not.
+    on_scales = compiled(_on_scales, 2) if xp.is_host else _on_scales
+    return xp.asarray(on_scales(method, tuple(scales), estimate, se, skew, signed_z))
+
+
+def _on_scales(
+    method: str, scales: Sequence[Scale], estimate: Array, se: Array, skew: Array, signed_z: Array
+) -> Array:
     ends = jnp.zeros((2, len(scales)), estimate.dtype)
     for scale in dict.fromkeys(scales):
         these = np.flatnonzero([other == scale for other in scales])

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jconf.arguments.confidence import SIDES
 from jconf.arguments.names import choose
-from jconf.likelihood.derivatives import Objective, along, expand
+from jconf.likelihood.derivatives import Objective
 from jconf.likelihood.ends import Ends, check_method, find_ends
 from jconf.likelihood.formulas import formula_ends
 from jconf.likelihood.newton import Box
@@ -22,6 +22,7 @@ from jconf.likelihood.result import LikelihoodFit, assemble
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import Status, has_failed
 from jconf.numerics.normal import critical_value
+from jconf.runtime.arrays import namespace
 from jconf.runtime.precision import as_floats
 
 
@@ -60,12 +61,8 @@ def fit(
 
 def summarize(peak: Peak) -> tuple[Array, Array, Array]:
     """The estimate, its standard error and the maximum, as they are reported."""
-    is_void = peak.status == Status.NOT_FINITE
-    return (
-        jnp.where(is_void, jnp.nan, peak.estimate),
-        peak.se,
-        jnp.where(is_void, jnp.nan, peak.value),
-    )
+    xp, is_void = namespace(peak.value), peak.status == Status.NOT_FINITE
+    return xp.where(is_void, xp.nan, peak.estimate), peak.se, xp.where(is_void, xp.nan, peak.value)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -98,13 +95,13 @@ def _refine(
 ) -> tuple[Array, ...]:
     """The results again, as smooth functions of the data; NaN where the peak is not regular."""
     is_regular = ~has_failed(peak.status) & ~peak.on_limit.any()
-    local = expand(objective, peak.point)
+    local = objective.expand(peak.point)
     step = jnp.linalg.solve(jax.lax.stop_gradient(local.hessian), local.gradient)
     point = peak.point - step * jnp.where(is_regular, 1.0, jnp.nan)
-    covariance = jnp.linalg.inv(-expand(objective, point).hessian)
+    covariance = jnp.linalg.inv(-objective.expand(point).hessian)
     rough_se = jnp.sqrt(jnp.diagonal(covariance))
     strides = covariance / rough_se[:, None]
-    values, _, second, third = jax.vmap(lambda stride: along(objective, point, stride, 3))(strides)
+    values, _, second, third = jax.vmap(lambda stride: objective.along(point, stride, 3))(strides)
     se, skew = standard_error_and_skew(second, third)
     se = se * rough_se
     if method != "profile":
@@ -112,7 +109,7 @@ def _refine(
 
     def refine_end(end_point: Array, direction: Array, is_found: Array) -> Array:
         # The other parameters are at a maximum, so to first order their movement does not count.
-        value, slope = along(objective, jnp.where(is_found, end_point, peak.point), direction, 1)
+        value, slope = objective.along(jnp.where(is_found, end_point, peak.point), direction, 1)
         return (values[0] - z**2 / 2 - value) / jnp.where(
             is_found, jax.lax.stop_gradient(slope), jnp.inf
         )

@@ -8,12 +8,9 @@ time. This loop evaluates the log-likelihood in one place, which keeps compilati
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from jconf.likelihood.derivatives import Local, Objective, epsilon, expand, rounding_of, select
+from jconf.likelihood.derivatives import Local, Objective, epsilon, rounding_of, select
 from jconf.likelihood.newton import Box, Step, newton_step, size_of, within_reach
+from jconf.runtime.arrays import Array, namespace
 
 _MOST_STEPS = 500
 _SHORTEST_STRETCH = 1e-30
@@ -40,13 +37,15 @@ class Climb(NamedTuple):
     done: Array
 
     def is_stationary(self) -> Array:
+        xp = namespace(self.trial)
         is_near = self.on_plateau | (self.step.decrement < epsilon(self.trial) ** 0.4)
-        return jnp.isfinite(self.best.value) & is_near
+        return xp.isfinite(self.best.value) & is_near
 
     def remaining_step(self) -> Array:
         """The last step, which squares the error; none if it is too long to take on trust."""
-        is_short = (jnp.abs(self.step.direction) < 1e-3 * size_of(self.best.point)).all()
-        return jnp.where(self.is_stationary() & is_short, self.step.direction, 0.0)
+        xp = namespace(self.trial)
+        is_short = (xp.abs(self.step.direction) < 1e-3 * size_of(self.best.point)).all()
+        return xp.where(self.is_stationary() & is_short, self.step.direction, 0.0)
 
 
 def maximize(
@@ -64,33 +63,34 @@ def maximize(
     Where the supremum is at infinity, as for Student's degrees of freedom, that would end in
     rounding noise. So stop on reaching a plateau; or, if `is_thorough`, at its first sign of noise.
     """
+    xp = namespace(start, movable)
 
     def advance(climb: Climb) -> Climb:
-        local = expand(objective, climb.trial)
+        local = objective.expand(climb.trial)
         first = climb.steps == 0
         better, at_kink, is_noisy = _compare(climb.best, local)
-        is_past_edge = ~jnp.isnan(climb.plateau_edge[0])
+        is_past_edge = ~xp.isnan(climb.plateau_edge[0])
         is_spoilt = is_past_edge & is_noisy
         better = local.is_finite() & (first | better) & ~is_spoilt
         best = select(better, local, climb.best)
         step = newton_step(best, box, movable)
         is_crawling = _is_crawling(climb.step, step, local.gradient)
-        is_fading = step.decrement < jnp.minimum(climb.step.decrement, _SMALL_GAIN)
+        is_fading = step.decrement < xp.minimum(climb.step.decrement, _SMALL_GAIN)
         is_level = better & is_crawling & is_fading & (step.decrement < plateau_height(start))
         is_level &= ~step.arriving
-        plateau_edge = jnp.where(is_level & ~is_past_edge, best.point, climb.plateau_edge)
-        plateau_edge = jnp.where(step.decrement > plateau_height(start), jnp.nan, plateau_edge)
+        plateau_edge = xp.where(is_level & ~is_past_edge, best.point, climb.plateau_edge)
+        plateau_edge = xp.where(step.decrement > plateau_height(start), xp.nan, plateau_edge)
         on_plateau = is_spoilt if is_thorough else is_level
         # Beyond the edge noise is looked for, so long leaps are safe again.
-        growth = jnp.where(is_level, 4.0, jnp.where(is_crawling & ~is_fading, 2.0, 0.0))
-        stretch = jnp.where(first, 1.0, _next_stretch(climb, growth, better))
+        growth = xp.where(is_level, 4.0, xp.where(is_crawling & ~is_fading, 2.0, 0.0))
+        stretch = xp.where(first, 1.0, _next_stretch(climb, growth, better))
         trial = box.move(best.point, within_reach(stretch * step.direction, best.point))
         # So near the top each step squares the error, unless rounding or a plateau prevents it.
         is_idle = (step.decrement < epsilon(start) ** 0.75) & (
             step.decrement > climb.step.decrement / 100
         )
         # While the damping holds the steps back their gains grow, and say nothing about the top.
-        is_long = (jnp.abs(step.direction) > 2 * size_of(best.point)).any()
+        is_long = (xp.abs(step.direction) > 2 * size_of(best.point)).any()
         is_held_back = is_long & (first | (step.decrement > 2 * climb.step.decrement))
         done = (
             (((step.decrement < tolerance) | is_idle) & ~step.arriving & ~is_held_back)
@@ -105,11 +105,11 @@ def maximize(
             best, step, trial, stretch, at_kink, plateau_edge, on_plateau, climb.steps + 1, done
         )
 
-    zeros, one, no = jnp.zeros_like(start), jnp.ones((), start.dtype), jnp.array(False)
-    unknown = Local(start, -jnp.inf * one, zeros, jnp.diag(zeros))
+    zeros, one, no = xp.zeros_like(start), xp.ones((), start.dtype)[()], xp.bool_(False)
+    unknown = Local(start, -xp.inf * one, zeros, xp.diag(zeros))
     step = Step(zeros, one, zeros > 0, no)
-    climb = Climb(unknown, step, start, one, no, zeros * jnp.nan, no, jnp.int32(0), skip)
-    return jax.lax.while_loop(lambda climb: ~climb.done, advance, climb)
+    climb = Climb(unknown, step, start, one, no, zeros * xp.nan, no, xp.int32(0), skip)
+    return xp.while_loop(lambda climb: ~climb.done, advance, climb)
 
 
 def plateau_height(like: Array) -> float:
@@ -119,17 +119,17 @@ def plateau_height(like: Array) -> float:
 
 def _compare(old: Local, new: Local) -> tuple[Array, Array, Array]:
     """Whether the new point is higher, a maximum is pinned between the two, and noise shows."""
-    step = new.point - old.point
+    xp, step = namespace(new.point), new.point - old.point
     slope_before, slope_after = (old.gradient * step).sum(), (new.gradient * step).sum()
     gain = new.value - old.value
     # On a plateau the slope only falls, so a true gain lies between the two slopes.
-    excess = jnp.maximum(gain - slope_before, slope_after - gain)
+    excess = xp.maximum(gain - slope_before, slope_after - gain)
     is_noisy = excess > epsilon(step) ** 0.6 + 4 * rounding_of(old.value)
     # Where rounding hides the gain, as under a huge additive constant, the slopes still show it.
-    is_hidden = jnp.abs(gain) < _HIDDEN_NOISE + 4 * rounding_of(old.value)
-    gain = jnp.where(is_hidden, (slope_before + slope_after) / 2, gain)
+    is_hidden = xp.abs(gain) < _HIDDEN_NOISE + 4 * rounding_of(old.value)
+    gain = xp.where(is_hidden, (slope_before + slope_after) / 2, gain)
     at_kink = (slope_after < 0) & (slope_before < epsilon(step) ** 0.5)
-    return gain > 1e-4 * jnp.maximum(slope_before, 0.0), at_kink, is_noisy
+    return gain > 1e-4 * xp.maximum(slope_before, 0.0), at_kink, is_noisy
 
 
 def _is_crawling(last: Step, step: Step, gradient: Array) -> Array:
@@ -139,10 +139,11 @@ def _is_crawling(last: Step, step: Step, gradient: Array) -> Array:
 
 
 def _next_stretch(climb: Climb, growth: Array, better: Array) -> Array:
+    xp = namespace(growth, better)
     # Far out on an exponential or a logarithm Newton's steps never shrink, and would take
     # hundreds of turns. Doubling them takes a dozen.
     stretch = climb.stretch
-    longer = jnp.where((growth > 0) & (climb.steps > 2), growth * stretch, 1.0)
-    after_success = jnp.where(stretch < 1, jnp.minimum(3 * stretch, 1.0), longer)
-    after_failure = jnp.where(stretch > 1, jnp.maximum(stretch / 4, 1.0), stretch / 4)
-    return jnp.where(better, after_success, after_failure)
+    longer = xp.where((growth > 0) & (climb.steps > 2), growth * stretch, 1.0)
+    after_success = xp.where(stretch < 1, xp.minimum(3 * stretch, 1.0), longer)
+    after_failure = xp.where(stretch > 1, xp.maximum(stretch / 4, 1.0), stretch / 4)
+    return xp.where(better, after_success, after_failure)

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jconf.arguments.numbers import Floats, real_array
-from jconf.likelihood.derivatives import along, expand
 from jconf.likelihood.parameters import Layout
 from jconf.likelihood.program import bind
 from jconf.likelihood.result import LikelihoodWarning
@@ -121,24 +120,36 @@ def _check_result(result: Any) -> None:
         raise ValueError(f"loglik must return a real number, but returned {result.dtype}")
 
 
+def check_derivatives(model: Model, data: Any) -> None:
+    """`data` is one data set, or its shapes."""
+    leaves, structure = jax.tree.flatten(data)
+    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
+    _check_derivatives(model, shapes, structure)
+
+
 @functools.lru_cache(maxsize=64)
-def _inspect(loglik: Traced, layout: Layout, leaves: Any, structure: Any) -> tuple[int, bool]:
-    def evaluate(point: Any, data: Any) -> Any:
-        return bind(loglik, layout, data)(point)
-
+def _check_derivatives(model: Model, leaves: Any, structure: Any) -> None:
     def differentiate(point: Any, data: Any) -> Any:
-        objective = bind(loglik, layout, data)
-        return expand(objective, point), along(objective, point, point, 3)
+        objective = bind(model.loglik, model.layout, data)
+        return objective.expand(point), objective.along(point, point, 3)
 
-    arguments = jax.ShapeDtypeStruct((layout.size,), np.float64), structure.unflatten(leaves)
+    point = jax.ShapeDtypeStruct((model.layout.size,), np.float64)
     try:
-        jax.eval_shape(differentiate, *arguments)
+        jax.eval_shape(differentiate, point, structure.unflatten(leaves))
     except (NotImplementedError, TypeError, ValueError) as error:
         reason = str(error).strip().partition("\n")[0].rstrip(".")
         raise ValueError(
             f"JAX cannot differentiate loglik three times: {reason}. Rewrite that part with "
             "functions that it can."
         ) from error
+
+
+@functools.lru_cache(maxsize=64)
+def _inspect(loglik: Traced, layout: Layout, leaves: Any, structure: Any) -> tuple[int, bool]:
+    def evaluate(point: Any, data: Any) -> Any:
+        return bind(loglik, layout, data)(point)
+
+    arguments = jax.ShapeDtypeStruct((layout.size,), np.float64), structure.unflatten(leaves)
     arrays = list(_arrays_in(jax.make_jaxpr(evaluate)(*arguments).jaxpr))
     return (
         max(math.prod(array.shape) for array in arrays),

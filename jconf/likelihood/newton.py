@@ -2,11 +2,8 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
 from jconf.likelihood.derivatives import Local, epsilon
+from jconf.runtime.arrays import Array, namespace
 
 # A step covers at most this share of the way to a limit. The function is then never evaluated
 # on the limit itself, where 0·log(0) and the like are NaN.
@@ -25,13 +22,15 @@ class Box(NamedTuple):
         return (self.lower < point) & (point < self.upper)
 
     def shorten(self, point: Array, step: Array) -> Array:
-        return jnp.clip(
+        xp = namespace(point, step)
+        return xp.clip(
             step, TOWARDS_LIMIT * (self.lower - point), TOWARDS_LIMIT * (self.upper - point)
         )
 
     def move(self, point: Array, step: Array) -> Array:
+        xp = namespace(point, step)
         moved = point + self.shorten(point, step)
-        return jnp.where(self.holds(moved), moved, point)
+        return xp.where(self.holds(moved), moved, point)
 
 
 class Inverse(NamedTuple):
@@ -48,7 +47,8 @@ class Step(NamedTuple):
 
 
 def size_of(point: Array) -> Array:
-    return jnp.maximum(jnp.abs(point), 1.0)
+    xp = namespace(point)
+    return xp.maximum(xp.abs(point), 1.0)
 
 
 def invert(information: Array, free: Array, point: Array) -> Inverse:
@@ -58,64 +58,66 @@ def invert(information: Array, free: Array, point: Array) -> Inverse:
     diagonal so that units do not matter. LAPACK would be called once for every data set of a
     batch, and its Cholesky factor does not say which way to go at a saddle.
     """
+    xp = namespace(information, free)
     size = len(point)
-    index = jnp.arange(size)
-    diagonal = jnp.abs(jnp.diagonal(information))
-    scale = jnp.where(free, jnp.where(diagonal > 0, 1 / jnp.sqrt(diagonal), size_of(point)), 0.0)
-    scaled = information * scale * scale[:, None] + jnp.diag(jnp.where(free, 0.0, 1.0))
-    largest = jnp.maximum(1.0, jnp.abs(scaled).max())
+    index = xp.arange(size)
+    diagonal = xp.abs(xp.diagonal(information))
+    scale = xp.where(free, xp.where(diagonal > 0, 1 / xp.sqrt(diagonal), size_of(point)), 0.0)
+    scaled = information * scale * scale[:, None] + xp.diag(xp.where(free, 0.0, 1.0))
+    largest = xp.maximum(1.0, xp.abs(scaled).max())
 
     def sweep(k: Array | int, state: Inverse) -> Inverse:
         column, here = state.matrix[k], index == k
-        coupling = jnp.where(index > k, column**2, 0.0).max() / largest
-        pivot = jnp.maximum(jnp.abs(column[k]), jnp.maximum(coupling, 8 * epsilon(point)))
-        edge = jnp.where(here, -1.0, column) / pivot
+        coupling = xp.where(index > k, column**2, 0.0).max() / largest
+        pivot = xp.maximum(xp.abs(column[k]), xp.maximum(coupling, 8 * epsilon(point)))
+        edge = xp.where(here, -1.0, column) / pivot
         rest = state.matrix - column[:, None] * edge
-        convex = jnp.where(index < k, -column, here)
+        convex = xp.where(index < k, -column, here)
         return Inverse(
-            jnp.where(here[:, None], edge, jnp.where(here, edge[:, None], rest)),
-            jnp.minimum(column[k], state.smallest_pivot),
-            jnp.where(column[k] < state.smallest_pivot, convex, state.convex_direction),
+            xp.where(here[:, None], edge, xp.where(here, edge[:, None], rest)),
+            xp.minimum(column[k], state.smallest_pivot),
+            xp.where(column[k] < state.smallest_pivot, convex, state.convex_direction),
         )
 
-    state = Inverse(scaled, jnp.ones_like(largest), jnp.zeros_like(point))
+    state = Inverse(scaled, xp.ones_like(largest), xp.zeros_like(point))
     if size <= _LARGEST_UNROLLED:
         for k in range(size):
             state = sweep(k, state)
     else:
-        state = jax.lax.fori_loop(0, size, sweep, state)
+        state = xp.fori_loop(0, size, sweep, state)
     return Inverse(
         -state.matrix * scale * scale[:, None], state.smallest_pivot, state.convex_direction * scale
     )
 
 
 def newton_step(local: Local, box: Box, movable: Array) -> Step:
+    xp = namespace(local.point)
     point, gradient, eps = local.point, local.gradient, epsilon(local.point)
     # Bounds the step where the function is straight, and vanishes at the maximum.
-    damping = jnp.abs(gradient) / (_GROWTH * size_of(point))
-    curvature = jnp.abs(jnp.diagonal(local.hessian)) + damping
-    gap = jnp.where(gradient > 0, box.upper - point, point - box.lower)
-    pressed = movable & (gap * curvature < jnp.abs(gradient))
+    damping = xp.abs(gradient) / (_GROWTH * size_of(point))
+    curvature = xp.abs(xp.diagonal(local.hessian)) + damping
+    gap = xp.where(gradient > 0, box.upper - point, point - box.lower)
+    pressed = movable & (gap * curvature < xp.abs(gradient))
     free = movable & ~pressed
 
-    signed_damping = jnp.where(jnp.diagonal(local.hessian) > 0, -damping, damping)
-    inverse = invert(jnp.diag(signed_damping) - local.hessian, free, point)
+    signed_damping = xp.where(xp.diagonal(local.hessian) > 0, -damping, damping)
+    inverse = invert(xp.diag(signed_damping) - local.hessian, free, point)
     direction = (inverse.matrix * gradient).sum(axis=1)
     if len(point) > 1:
         direction = _slide_along_limit(direction, inverse.matrix, point, box)
 
-    gain_at_limit = jnp.abs(gradient) * gap
+    gain_at_limit = xp.abs(gradient) * gap
     # Rounding keeps a parameter a little off its limit. A large gain there is a pole.
-    touching = (gap < 128 * eps * jnp.abs(point)) & (gain_at_limit < 1e-2)
-    gains = jnp.where(pressed, jnp.where(touching, 0.0, gain_at_limit), gradient * direction)
-    decrement = jnp.abs(gains.sum())
-    direction = jnp.where(pressed, jnp.sign(gradient) * gap, direction)
+    touching = (gap < 128 * eps * xp.abs(point)) & (gain_at_limit < 1e-2)
+    gains = xp.where(pressed, xp.where(touching, 0.0, gain_at_limit), gradient * direction)
+    decrement = xp.abs(gains.sum())
+    direction = xp.where(pressed, xp.sign(gradient) * gap, direction)
 
     at_saddle = (decrement < eps**0.5) & (inverse.smallest_pivot < -1e-3)
-    uphill = jnp.where((gradient * inverse.convex_direction).sum() < 0, -1.0, 1.0)
+    uphill = xp.where((gradient * inverse.convex_direction).sum() < 0, -1.0, 1.0)
     return Step(
-        jnp.where(at_saddle, uphill * inverse.convex_direction, direction),
-        jnp.where(at_saddle, 1.0, decrement),
+        xp.where(at_saddle, uphill * inverse.convex_direction, direction),
+        xp.where(at_saddle, 1.0, decrement),
         pressed,
         (pressed & (gap > eps**0.6 * size_of(point))).any(),
     )
@@ -123,13 +125,15 @@ def newton_step(local: Local, box: Box, movable: Array) -> Step:
 
 def _slide_along_limit(direction: Array, covariance: Array, point: Array, box: Box) -> Array:
     """Hold back the parameter that overshoots a limit most, and let the others adapt to that."""
+    xp = namespace(direction, covariance)
     excess = box.shorten(point, direction) - direction
-    variance = jnp.diagonal(covariance)
-    pull = jnp.where(variance > 0, excess / variance, 0.0)
-    worst = jnp.arange(len(point)) == jnp.argmax(pull * excess)
-    return direction + (covariance * jnp.where(worst, pull, 0.0)).sum(axis=1)
+    variance = xp.diagonal(covariance)
+    pull = xp.where(variance > 0, excess / variance, 0.0)
+    worst = xp.arange(len(point)) == xp.argmax(pull * excess)
+    return direction + (covariance * xp.where(worst, pull, 0.0)).sum(axis=1)
 
 
 def within_reach(step: Array, point: Array) -> Array:
     """The step, shortened if it would multiply a parameter's size by more than `_GROWTH`."""
-    return step / jnp.maximum(1.0, (jnp.abs(step) / (_GROWTH * size_of(point))).max())
+    xp = namespace(step, point)
+    return step / xp.maximum(1.0, (xp.abs(step) / (_GROWTH * size_of(point))).max())

@@ -50,7 +50,8 @@ class Layout(NamedTuple):
 
     def abstract(self) -> Any:
         """The structure in float64 and without values, for tracing."""
-        return jax.eval_shape(self.unflatten, jax.ShapeDtypeStruct((self.size,), np.float64))
+        parts = [jax.ShapeDtypeStruct(shape, np.float64) for shape in self.shapes]
+        return parts[0] if self.names is None else dict(zip(self.names, parts, strict=True))
 
     def by_part(self, what: str, option: Any) -> list[Any]:
         """An option for each part: the same for all, or from a dictionary that may omit some."""

@@ -13,12 +13,18 @@ from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.likelihood import batches
 from jconf.likelihood.ends import Ends
-from jconf.likelihood.model import Model, check_data, check_model, check_own_scales, wide_type
+from jconf.likelihood.model import (
+    Model,
+    check_data,
+    check_derivatives,
+    check_model,
+    check_own_scales,
+    wide_type,
+)
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import check_parameters, check_within, flat_bounds, flat_scales
 from jconf.likelihood.peak import Peak, step_inside, without_singular
 from jconf.likelihood.profile import is_lost_in_rounding
-from jconf.likelihood.program import bind
 from jconf.likelihood.result import (
     LikelihoodFit,
     LikelihoodWarning,
@@ -27,11 +33,15 @@ from jconf.likelihood.result import (
     describe_point,
 )
 from jconf.likelihood.scales import Scale
+from jconf.likelihood.single import CompiledObjective, host_seconds
 from jconf.likelihood.status import WORDS, Status
 from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
 from jconf.runtime.devices import active_devices
+from jconf.runtime.routes import DEVICE, Route, choose_route
 from jconf.runtime.threads import on_all_cores
 
+# Compiling a whole fit takes seconds, and is of no use for any other model.
+_PATIENCE = 10
 _NEGATIVE = (
     "loglik has a minimum at {}, so it looks like a negative log-likelihood or a cost; "
     "jconf maximizes, so change its sign"
@@ -49,23 +59,34 @@ class Problem:
     scales: tuple[Scale, ...]
     explore: bool
     devices: Any  # None for a single data set
+    route: Route
+
+    def run(
+        self,
+        function: Callable[..., Any],
+        static: tuple[Any, ...],
+        data: Any,
+        *own: Any,
+        common: tuple[Any, ...] = (),
+        sign: float | None = None,
+    ) -> Any:
+        """One stage of the fit, as `batches.stage` describes it."""
+        if self.route.is_host:
+            objective = CompiledObjective(self.model, data, sign or 1.0)
+            with np.errstate(all="ignore"):
+                return function(objective, *static, *own, *common)
+        plan = function, static, self.model, self.devices
+        return run_compiled(batches.stage, MANY_SMALL_STEPS, plan, sign, data, own, common)
 
     def find_peak(self, data: Any, sign: float = 1.0) -> Peak:
-        static = self.model, self.devices, self.explore
-        return run_compiled(
-            batches.peaks, MANY_SMALL_STEPS, static, data, self.start, self.box, np.float64(sign)
-        )
+        common = self.start, self.box
+        return self.run(batches.peak_of, (self.explore,), data, common=common, sign=sign)
 
     def find_ends(self, data: Any, peak: Peak, method: str, confidence: Confidence) -> Any:
-        static = self.model, self.devices, method, () if method == "profile" else self.scales
-        alpha = np.float64(confidence.kernel_alpha)
+        static = method, () if method == "profile" else self.scales
         wanted = np.array([confidence.has_lower, confidence.has_upper])
-        return jax.tree.map(
-            np.array,
-            run_compiled(
-                batches.intervals, MANY_SMALL_STEPS, static, data, peak, self.box, alpha, wanted
-            ),
-        )
+        common = self.box, np.float64(confidence.z), wanted
+        return jax.tree.map(np.array, self.run(batches.ends_of, static, data, peak, common=common))
 
     @functools.cached_property
     def peak(self) -> Peak:
@@ -137,8 +158,7 @@ class Problem:
             )
 
     def _refuse_start(self, data: Any) -> None:
-        start = step_inside(jax.numpy.asarray(self.start), self.box)
-        value = float(jax.jit(bind(self.model.loglik, self.model.layout, data))(start))
+        value = CompiledObjective(self.model, data)(step_inside(self.start, self.box))
         where = f"at init ({describe_point(self.model.layout, self.start)})"
         if any(not np.isfinite(array).all() for array in jax.tree.leaves(data)):
             remedy = "the data hold NaN or infinite values, so remove those or choose another init"
@@ -172,9 +192,7 @@ class Problem:
             point = peak.higher_point
             if peak.status != Status.HIGHER_MAXIMUM:
                 points = found.points.reshape(-1, layout.size)
-                values = np.asarray(
-                    jax.jit(jax.vmap(bind(self.model.loglik, layout, self.data)))(points)
-                )
+                (values,) = CompiledObjective(self.model, self.data).along_each(points, points, 0)
                 point = points[np.nanargmax(values)]
             return [
                 f"The log-likelihood is higher at {describe_point(layout, point)}; start there."
@@ -216,12 +234,17 @@ def check_problem(
         lambda a: jax.ShapeDtypeStruct(a.shape[1:] if batched else a.shape, wide_type(a.dtype)),
         data,
     )
+    model = check_model(loglik, layout, shapes)
+    route = DEVICE if batched else choose_route(host_seconds(model), _PATIENCE)
+    if not route.is_host:
+        check_derivatives(model, shapes)
     return Problem(
-        check_model(loglik, layout, shapes),
-        data,
+        model,
+        data if batched else jax.device_put(data),
         start,
         box,
         check_own_scales(scales, layout, start),
         not batched if explore is None else bool(explore),
         tuple(active_devices()) if batched else None,
+        route,
     )

@@ -1,16 +1,15 @@
 """The user's log-likelihood with its data bound, traced once for all the places that call it."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import Literal
 
-from jconf.likelihood.derivatives import Objective
+from jconf.likelihood.derivatives import JaxObjective, Objective
 from jconf.likelihood.parameters import Layout
+from jconf.runtime.powers import with_quick_powers
 
 
 def trace_program(
@@ -22,43 +21,13 @@ def trace_program(
         return jnp.asarray(loglik(layout.unflatten(point), *data), dtype).reshape(())
 
     program = jax.make_jaxpr(objective)(jax.ShapeDtypeStruct((layout.size,), dtype))
-    return _with_quick_powers(program.jaxpr), list(program.consts)
+    return with_quick_powers(program.jaxpr), list(program.consts)
 
 
 def as_objective(jaxpr: Any, captured: list[Array]) -> Objective:
-    return lambda point: jax.core.eval_jaxpr(jaxpr, captured, point)[0]
+    return JaxObjective(lambda point: jax.core.eval_jaxpr(jaxpr, captured, point)[0])
 
 
 def bind(loglik: Callable[..., Any], layout: Layout, data: Any) -> Objective:
     """The objective of a checked call."""
     return as_objective(*trace_program(loglik, layout, data, jnp.float64))
-
-
-def _with_quick_powers(jaxpr: Any) -> Any:
-    """Compute `x**parameter` as exp(parameter·log x).
-
-    On a CPU `pow` is not vectorized, and takes most of the time of a Weibull or Box-Cox fit. The
-    derivative needs the logarithm anyway, and XLA moves that of the data out of the loops.
-    """
-    varying, steps = set(jaxpr.invars), []
-    for step in jaxpr.eqns:
-        varies = [not isinstance(item, Literal) and item in varying for item in step.invars]
-        if any(varies):
-            varying.update(step.outvars)
-        if step.primitive is jax.lax.pow_p and varies[1]:
-            base, exponent = (item.aval for item in step.invars)
-            if base.dtype == exponent.dtype:
-                power = functools.partial(_power, base_varies=varies[0])
-                (call,) = jax.make_jaxpr(power)(base, exponent).eqns
-                step = step.replace(primitive=call.primitive, params=call.params)
-        steps.append(step)
-    return jaxpr.replace(eqns=steps)
-
-
-@functools.partial(jax.jit, static_argnames="base_varies")
-def _power(base: Array, exponent: Array, base_varies: bool) -> Array:
-    power_of_zero = jnp.where(exponent > 0, 0.0, jnp.where(exponent == 0, 1.0, jnp.inf))
-    # A derivative must not pass through log(0). Otherwise the user's own log(x) can be shared.
-    logarithm = jnp.log(jnp.where(base == 0, 1.0, base) if base_varies else base)
-    logarithm = jnp.where(base == 0, 0.0, logarithm)
-    return jnp.where(base == 0, power_of_zero, jnp.exp(exponent * logarithm))

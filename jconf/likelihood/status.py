@@ -2,10 +2,9 @@
 
 import enum
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.typing import ArrayLike
+
+from jconf.runtime.arrays import Array, namespace
 
 
 class Status(enum.IntEnum):
@@ -38,9 +37,10 @@ def has_failed(status: Array) -> Array:
     return status >= int(Status.ESTIMATE_AT_LIMIT)
 
 
-def first_of(*cases: tuple[ArrayLike, Status], otherwise: Array | int) -> Array:
+def first_of(*cases: tuple[Array, Status], otherwise: Array) -> Array:
     """The status of the first case whose condition holds."""
-    status = jnp.asarray(otherwise, jnp.int32)
+    xp = namespace(otherwise, *(condition for condition, _ in cases))
+    status = xp.asarray(otherwise, xp.int32)
     for condition, code in reversed(cases):
-        status = jnp.where(condition, np.int32(code), status)
-    return status
+        status = xp.where(condition, np.int32(code), status)
+    return status[()]

@@ -1,21 +1,18 @@
 """A user's function in the place of a method's name."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jconf.mean import kernels
-from jconf.mean.methods import METHODS
+from jconf.arguments.numbers import Floats
+from jconf.runtime.compiling import compiled
 from jconf.runtime.tracing import Traced, trace
-
-
-def name_of_kernel(method: Any) -> Any:
-    """The name of one of our own kernels, which is faster by name; anything else unchanged."""
-    return next((name for name in METHODS if method is getattr(kernels, name)), method)
 
 
 def check_function(label: str, function: Callable[..., Any], n: int, alpha: float) -> Traced:
@@ -60,3 +57,18 @@ def apply_function(function: Traced, samples: Array, alpha: Array) -> tuple[Arra
         return jnp.asarray(lower, jnp.float64), jnp.asarray(upper, jnp.float64)
 
     return jax.vmap(bounds)(samples)
+
+
+def custom_bounds(
+    label: str, function: Callable[..., Any], values: Floats, sizes: Any, alpha: float
+) -> tuple[Floats, Floats]:
+    """For samples along the last axis, which hold `sizes` values that are not NaN."""
+    rows = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+    bounds = np.empty((2, len(rows)))
+    for size in np.unique(sizes).tolist():
+        alike = np.ravel(sizes) == size
+        samples = rows[alike][~np.isnan(rows[alike])].reshape(-1, size)
+        checked = check_function(label, function, size, alpha)
+        bounds[:, alike] = compiled(apply_function, 1)(checked, samples, alpha)
+    lower, upper = bounds.reshape(2, *values.shape[:-1])
+    return lower, upper

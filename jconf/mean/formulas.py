@@ -4,8 +4,7 @@
 `z` is the critical value, normal or Student.
 """
 
-import jax.numpy as jnp
-from jax import Array
+from jconf.runtime.arrays import Array, namespace
 
 Offsets = tuple[Array, Array]
 
@@ -23,8 +22,9 @@ def kott_liu(k: Array, z: Array) -> Offsets:
 
 
 def kott_liu_tabulated(k: Array, z: Array) -> Offsets:
+    xp = namespace(k, z)
     delta = _edgeworth_shift(k, z)
-    half_width = z * jnp.sqrt(1 + delta**2)
+    half_width = z * xp.sqrt(1 + delta**2)
     return delta - half_width, delta + half_width
 
 
@@ -38,11 +38,12 @@ def johnson(k: Array, z: Array) -> Offsets:
 
 
 def hall(k: Array, z: Array) -> Offsets:
+    xp = namespace(k, z)
     a = k / 6
 
     def inverse_transform(r: Array) -> Array:
         # (root − 1)/(2a), with the factor that vanishes as a → 0 divided out.
-        root = jnp.cbrt(1 + 6 * a * (r - a))
+        root = xp.cbrt(1 + 6 * a * (r - a))
         return 3 * (r - a) / (root**2 + root + 1)
 
     return -inverse_transform(z), -inverse_transform(-z)
@@ -54,7 +55,8 @@ def _edgeworth_shift(k: Array, z: Array) -> Array:
 
 def _inverted_pivot(delta: Array, z: Array) -> Offsets:
     """δ ± √(z² + δ²). Their product is −z², which gives the nearer one without cancellation."""
+    xp = namespace(delta, z)
     leans_up = delta >= 0
-    far = jnp.where(leans_up, delta, -delta) + jnp.sqrt(z**2 + delta**2)
-    near = z * (z / jnp.where(far > 0, far, 1))
-    return -jnp.where(leans_up, near, far), jnp.where(leans_up, far, near)
+    far = xp.where(leans_up, delta, -delta) + xp.sqrt(z**2 + delta**2)
+    near = z * (z / xp.where(far > 0, far, 1))
+    return -xp.where(leans_up, near, far), xp.where(leans_up, far, near)

@@ -5,19 +5,23 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jconf.arguments.confidence import check_confidence
+from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, real_array, require, whole_number
-from jconf.mean.custom import apply_function, check_function, name_of_kernel
+from jconf.mean.kernels import name_of_kernel
 from jconf.mean.methods import Method, find_method, too_few
 from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE, Moments, sample_moments
+from jconf.numerics.student import student_critical_value
 from jconf.results.interval import Interval
+from jconf.runtime.arrays import Array
+from jconf.runtime.batches import in_batches
 from jconf.runtime.precision import float64
+from jconf.runtime.routes import choose_route
+
+_VALUES_AT_ONCE = 2**15
+_HOST_SECONDS_PER_STUDENT = 5e-6
 
 
 def mean_interval(
@@ -57,14 +61,13 @@ def mean_interval(
     chosen = find_method(method) if isinstance(method, str) else method
     values = _check_sample(sample, axis, choose("nan_policy", nan_policy, ("raise", "omit")))
     sizes = _check_sizes(values, label, chosen.fewest if isinstance(chosen, Method) else 1)
-    with float64():
-        if isinstance(chosen, Method):
-            # In three steps, so that the methods share the slow compilations.
-            moments = jax.device_get(_moments(values))
-            critical = chosen.critical(moments, np.float64(confidence.kernel_alpha))
-            lower, upper = _named_bounds(chosen, moments, critical)
-        else:
-            lower, upper = _custom_bounds(label, chosen, values, sizes, confidence.kernel_alpha)
+    if isinstance(chosen, Method):
+        lower, upper = _named_bounds(chosen, _moments(values), confidence)
+    else:
+        from jconf.mean.custom import custom_bounds
+
+        with float64():
+            lower, upper = custom_bounds(label, chosen, values, sizes, confidence.kernel_alpha)
     lower = np.where(confidence.has_lower, lower, -np.inf)
     upper = np.where(confidence.has_upper, upper, np.inf)
     if failed := np.count_nonzero(~(lower <= upper)):
@@ -77,8 +80,7 @@ def mean_interval(
 
 def describe_sample(sample: Floats) -> Moments:
     """The moments of a sample that `mean_interval` has accepted, as plain numbers."""
-    with float64():
-        return jax.tree.map(float, _moments(sample))
+    return Moments(*map(float, _moments(sample)))
 
 
 def _check_sample(sample: Any, axis: int | None, nan_policy: str) -> Floats:
@@ -111,24 +113,34 @@ def _check_sizes(values: Floats, label: str, fewest: int) -> Any:
     return sizes
 
 
-@jax.jit
-def _moments(values: Array) -> Moments:
-    return sample_moments(values, ~jnp.isnan(values))
-
-
-_named_bounds = jax.jit(Method.bounds, static_argnums=0)
-_apply_function = jax.jit(apply_function, static_argnums=0)
-
-
-def _custom_bounds(
-    label: str, function: Callable[..., Any], values: Floats, sizes: Any, alpha: float
-) -> tuple[Floats, Floats]:
+def _moments(values: Floats) -> Moments:
+    """In NumPy at any size: a few passes over the data cost less than sending them to a device."""
     rows = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
-    bounds = np.empty((2, len(rows)))
-    for size in np.unique(sizes).tolist():
-        alike = np.ravel(sizes) == size
-        samples = rows[alike][~np.isnan(rows[alike])].reshape(-1, size)
-        checked = check_function(label, function, size, alpha)
-        bounds[:, alike] = _apply_function(checked, samples, alpha)
-    lower, upper = bounds.reshape(2, *values.shape[:-1])
-    return lower, upper
+    moments, step = (
+        np.empty((len(Moments._fields), len(rows))),
+        _VALUES_AT_ONCE // rows.shape[1] + 1,
+    )
+    for start in range(0, len(rows), step):
+        part = rows[start : start + step]
+        is_missing = np.isnan(part)
+        with np.errstate(all="ignore"):
+            found = sample_moments(part, ~is_missing if is_missing.any() else None)
+        moments[:, start : start + step] = np.broadcast_arrays(*found)
+    return Moments(*moments.reshape(len(moments), *values.shape[:-1]))
+
+
+def _named_bounds(method: Method, moments: Moments, confidence: Confidence) -> tuple[Any, Any]:
+    critical: Any = confidence.z
+    if method.quantile != "normal":
+        with np.errstate(all="ignore"):
+            df, place = np.unique(method.df(moments), return_inverse=True)
+        route = choose_route(len(df) * _HOST_SECONDS_PER_STUDENT)
+        alpha = np.float64(confidence.kernel_alpha)
+        (found,) = in_batches(route, _student, (), [df], alpha, lanes_on_a_cpu=1024, outputs=1)
+        critical = found[place].reshape(np.shape(moments.n))
+    with np.errstate(all="ignore"):
+        return method.bounds(moments, critical)
+
+
+def _student(df: tuple[Array], alpha: Array) -> tuple[Array]:
+    return (student_critical_value(alpha, *df),)

@@ -1,25 +1,22 @@
 """The methods as pure JAX functions of a sample."""
 
-import functools
-from typing import Protocol
-
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.typing import ArrayLike
+from typing import Any, Protocol
 
 from jconf.arguments.names import choose
 from jconf.mean.methods import METHODS, QUANTILES, Method, too_few
 from jconf.mean.moments import sample_moments
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import as_floats
 
 
 class Kernel(Protocol):
     def __call__(
-        self, sample: ArrayLike, alpha: ArrayLike, *, quantile: str = ..., axis: int = ...
+        self, sample: Array, alpha: Array, *, quantile: str = ..., axis: int = ...
     ) -> tuple[Array, Array]: ...
 
 
+_KERNELS: list[Kernel] = []
 _USAGE = """
 
 Returns `(lower, upper)` at the two-sided error rate `alpha`, along `axis` and in the precision
@@ -31,21 +28,22 @@ def _kernel(name: str, summary: str) -> Kernel:
     method = METHODS[name]
 
     def kernel(
-        sample: ArrayLike, alpha: ArrayLike, *, quantile: str = method.quantile, axis: int = -1
+        sample: Array, alpha: Array, *, quantile: str = method.quantile, axis: int = -1
     ) -> tuple[Array, Array]:
         (values,) = as_floats(sample)
-        values = jnp.moveaxis(jnp.atleast_1d(values), axis, -1)
+        xp = namespace(values)
+        values = xp.moveaxis(xp.atleast_1d(values), axis, -1)
         if values.shape[-1] < method.fewest:
             raise too_few(name, method.fewest, values.shape[-1])
         chosen = method._replace(quantile=choose("quantile", quantile, QUANTILES))
-        return _bounds(chosen, values, jnp.asarray(alpha, values.dtype))
+        return compiled(_bounds, 1)(chosen, values, xp.asarray(alpha, values.dtype))
 
     kernel.__name__ = kernel.__qualname__ = name
     kernel.__doc__ = summary + _USAGE
+    _KERNELS.append(kernel)
     return kernel
 
 
-@functools.partial(jax.jit, static_argnums=0)
 def _bounds(method: Method, sample: Array, alpha: Array) -> tuple[Array, Array]:
     moments = sample_moments(sample)
     return method.bounds(moments, method.critical(moments, alpha))
@@ -62,3 +60,8 @@ abramovitch_singh = _kernel("abramovitch_singh", "Wald's interval with an Edgewo
 johnson = _kernel("johnson", "Student's interval, shifted by Johnson's K/6.")
 hall = _kernel("hall", "Hall's interval, from a cubic transformation that removes skewness.")
 willink = _kernel("willink", "Hall's interval with Student's critical value.")
+
+
+def name_of_kernel(method: Any) -> Any:
+    """The name of one of our own kernels, which is faster by name; anything else unchanged."""
+    return method.__name__ if any(method is kernel for kernel in _KERNELS) else method

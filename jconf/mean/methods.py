@@ -3,20 +3,15 @@
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
 from jconf.arguments.names import choose, normalize
 from jconf.mean import formulas
 from jconf.mean.moments import Moments
 from jconf.numerics.normal import critical_value
 from jconf.numerics.student import student_critical_value
+from jconf.runtime.arrays import Array, namespace
 
 Quantile = Literal["normal", "t", "edf"]
 QUANTILES: tuple[Quantile, ...] = ("normal", "t", "edf")
-
-_normal_critical_value = jax.jit(critical_value)
 
 
 class Method(NamedTuple):
@@ -27,14 +22,15 @@ class Method(NamedTuple):
 
     def critical(self, moments: Moments, alpha: Any) -> Array:
         if self.quantile == "normal":
-            return _normal_critical_value(alpha)
+            return critical_value(alpha)
         return student_critical_value(alpha, self.df(moments))
 
     def df(self, moments: Moments) -> Array:
         return moments.effective_df if self.quantile == "edf" else moments.n - 1
 
     def bounds(self, moments: Moments, critical: Array) -> tuple[Array, Array]:
-        below, above = self.formula(moments.skewness / jnp.sqrt(moments.n), critical)
+        xp = namespace(moments.n)
+        below, above = self.formula(moments.skewness / xp.sqrt(moments.n), critical)
         return moments.mean + below * moments.se, moments.mean + above * moments.se
 
 

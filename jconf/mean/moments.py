@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+from jconf.runtime.arrays import Array, namespace
 
 POWERS = (1, 2, 3, 4)
 
@@ -26,23 +24,27 @@ class Moments(NamedTuple):
 
 def sample_moments(sample: Array, present: Array | None = None) -> Moments:
     """The moments along the last axis, of all the values or of those marked `present`."""
+    xp = namespace(sample)
     if present is None:
-        n = jnp.asarray(sample.shape[-1], sample.dtype)
+        n = xp.asarray(sample.shape[-1], sample.dtype)
     else:
         n = present.sum(axis=-1).astype(sample.dtype)
 
     def deviations(origin: Array) -> Array:
         differences = sample - origin[..., None]
-        return differences if present is None else jnp.where(present, differences, 0)
+        return differences if present is None else xp.where(present, differences, 0)
 
     # The result does not depend on the origin and the unit, so they need no derivatives.
     # Starting from one of the values makes the deviations of a constant sample exactly zero.
-    highest = jax.lax.stop_gradient(sample).max(axis=-1, where=present, initial=-jnp.inf)
-    below = jax.lax.stop_gradient(deviations(highest))
+    among = {} if present is None else {"where": present}
+    highest = xp.stop_gradient(sample).max(axis=-1, initial=-xp.inf, **among)
+    below = xp.stop_gradient(deviations(highest))
     spread = -below.min(axis=-1)
-    origin, unit = highest + (below / n[..., None]).sum(axis=-1), jnp.where(spread > 0, spread, 1)
+    origin, unit = highest + (below / n[..., None]).sum(axis=-1), xp.where(spread > 0, spread, 1)
     scaled = deviations(origin) / unit[..., None]
-    return moments_of_sums(n, origin, unit, [(scaled**power).sum(axis=-1) for power in POWERS])
+    squares = scaled * scaled
+    powers = scaled, squares, squares * scaled, squares * squares
+    return moments_of_sums(n, origin, unit, [power.sum(axis=-1) for power in powers])
 
 
 def moments_of_sums(n: Array, origin: Array, unit: Array, sums: Sequence[Array]) -> Moments:
@@ -50,20 +52,21 @@ def moments_of_sums(n: Array, origin: Array, unit: Array, sums: Sequence[Array])
 
     `origin` must lie among the values, or digits cancel; `unit` keeps the powers in range.
     """
+    xp = namespace(origin)
     shift, second, third, fourth = (total / n for total in sums)
     m2 = second - shift**2
     m3 = third - shift * (3 * second - 2 * shift**2)
     m4 = fourth - shift * (4 * third - shift * (6 * second - 3 * shift**2))
     # Below this floor the third moment underflows. NaN counts as varying, so that it spreads.
-    constant = m2 <= jnp.finfo(m2.dtype).tiny ** 0.5
-    m2 = jnp.where(constant, 1, m2)
-    sd = jnp.sqrt(m2)
+    constant = m2 <= xp.finfo(m2.dtype).tiny ** 0.5
+    m2 = xp.where(constant, 1, m2)
+    sd = xp.sqrt(m2)
     plain_skewness, kurtosis = m3 / (m2 * sd), m4 / m2**2
     residual = kurtosis - 1 - plain_skewness**2
     return Moments(
         n=n,
         mean=origin + unit * shift,
-        se=unit * jnp.where(constant, 0, sd) / jnp.sqrt(n - 1),
-        skewness=plain_skewness * jnp.sqrt(n * (n - 1)) / jnp.maximum(n - 2, 1),
-        effective_df=jnp.maximum(2 * n / jnp.maximum(residual, 2 * n / (n - 1)), 1),
+        se=unit * xp.where(constant, 0, sd) / xp.sqrt(n - 1),
+        skewness=plain_skewness * xp.sqrt(n * (n - 1)) / xp.maximum(n - 2, 1),
+        effective_df=xp.maximum(2 * n / xp.maximum(residual, 2 * n / (n - 1)), 1),
     )

@@ -5,11 +5,10 @@ JAX's own `betainc` subtracts large log-gammas, and stops without notice after 6
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
 from jconf.numerics.probabilities import binomial_pmf
+from jconf.runtime.arrays import HOST, Array, namespace
+
+_LARGEST_FOR_SCIPY = 1e5
 
 
 class BetaTails(NamedTuple):
@@ -21,16 +20,30 @@ class BetaTails(NamedTuple):
     """The binomial probability of a successes and b failures, by which neighbours differ."""
 
 
-@jax.jit
 def beta_tails(a: Array, b: Array, p: Array, q: Array) -> BetaTails:
     """Both tails of Beta(a, b) at p, where q = 1 - p. One of a and b may be 0."""
-    a, b, p, q = jnp.broadcast_arrays(a, b, p, q)
+    xp = namespace(a, b, p, q)
+    a, b, p, q = xp.broadcast_arrays(a, b, p, q)
     pmf = binomial_pmf(a, b, p, q)
     # The fraction converges on the near side of the mean; the other tail is the mirror image.
     is_below = (b == 0) | ((a > 0) & (p * (b + 1) <= q * (a + 1)))
-    a, b, p, q = (jnp.where(is_below, u, v) for u, v in ((a, b), (b, a), (p, q), (q, p)))
-    near = jnp.where(b == 0, 0.0, pmf * (b / (a + b)) / _continued_fraction(a, b, p, q))
-    return BetaTails(jnp.where(is_below, near, 1 - near), jnp.where(is_below, 1 - near, near), pmf)
+    a, b, p, q = (xp.where(is_below, u, v) for u, v in ((a, b), (b, a), (p, q), (q, p)))
+    near = xp.where(b == 0, 0.0, pmf * (b / (a + b)) / _continued_fraction(a, b, p, q))
+    return BetaTails(xp.where(is_below, near, 1 - near), xp.where(is_below, 1 - near, near), pmf)
+
+
+def quantile_from_scipy(a: Array, b: Array, tail: float) -> Array:
+    """The log-odds of p with I_p(a, b) = tail, or NaN where SciPy is not known to be exact.
+
+    For a few numbers in NumPy this is twenty times as quick as Newton's method on `beta_tails`.
+    """
+    from scipy import special
+
+    is_moderate = a + b <= _LARGEST_FOR_SCIPY
+    a, b = HOST.where(is_moderate, a, 1.0), HOST.where(is_moderate, b, 1.0)
+    p, q = special.betaincinv(a, b, tail), special.betainccinv(b, a, tail)
+    is_exact = (abs(special.betainc(a, b, p) / tail - 1) < 1e-12) & (abs(p + q - 1) < 1e-15)
+    return HOST.where(is_moderate & is_exact & (p > 1e-200), HOST.log(p / q), HOST.nan)
 
 
 def _continued_fraction(a: Array, b: Array, p: Array, q: Array) -> Array:
@@ -38,25 +51,37 @@ def _continued_fraction(a: Array, b: Array, p: Array, q: Array) -> Array:
 
     Summing from the far end needs no test of convergence, and makes each term one fused loop.
     """
+    xp = namespace(a, b)
     distance = a * q - b * p + 1
-    terms = _terms_needed(*jax.lax.stop_gradient((a, distance, (a + b + 2) * p * q)))
-    most = jnp.max(terms, initial=0)
+    terms = _terms_needed(*xp.stop_gradient((a, distance, (a + b + 2) * p * q)))
+    unit = 1 / (a + 1)
+    scaled_p = p * unit
 
-    def prepend_term(done: Array, rest: Array) -> Array:
-        m = (most - done).astype(rest.dtype)
-        scaled_p = p / (a + 2 * m - 1)
+    # Each term is multiplied through by its denominators, which leaves it a single division.
+    def term(number: Array) -> tuple[Array, Array, Array]:
+        m = number.astype(p.dtype)
+        before, after = 1 + (2 * m - 2) * unit, 1 + 2 * m * unit  # (a + 2m ∓ 1)/(a + 1)
         shared = m * (b - m) * scaled_p
-        numerator = shared * jnp.where(m == 1, 1.0, a + m - 1) * ((a + b + m - 1) * scaled_p)
-        denominator = m + shared + (a + m) / (a + 2 * m + 1) * (distance + m * (1 + q))
+        numerator = shared * xp.where(m == 1, 1.0, a + m - 1) * ((a + b + m - 1) * scaled_p)
+        pull = (a + m) * unit * (distance + m * (1 + q))
+        denominator = before * (after * (m * before + shared) + before * pull)
         # Each element takes its own number of terms, so that its neighbours cannot affect it.
-        return jnp.where(m <= terms, numerator / (denominator + rest), 0.0)
+        return (
+            xp.where(m <= terms, numerator * after, 0.0),
+            xp.where(m <= terms, denominator, 1.0),
+            before * before * after,
+        )
 
-    return distance / (a + 1) + jax.lax.fori_loop(0, most, prepend_term, jnp.zeros_like(p))
+    def prepend(numerator: Array, denominator: Array, scale: Array, rest: Array) -> Array:
+        return numerator / (denominator + scale * rest)
+
+    return distance * unit + xp.nest(terms.max(initial=0), term, prepend, 0 * unit)
 
 
 def _terms_needed(a: Array, distance: Array, variance: Array) -> Array:
     """An envelope, with a margin, of the terms that reach rounding error for a, b ≤ 1e12."""
+    xp = namespace(a, distance)
     in_a_tail = 14 + 400 * variance / distance**2
-    at_the_mean = 14 + 11 * jnp.exp(jnp.log(variance) / 3) + 120 / variance
-    terms = jnp.minimum(jnp.minimum(in_a_tail, at_the_mean), 20 + 5 * jnp.sqrt(a))
-    return jnp.where(jnp.isfinite(terms), terms, 0).astype(jnp.int32)
+    at_the_mean = 14 + 11 * xp.exp(xp.log(variance) / 3) + 120 / variance
+    terms = xp.minimum(xp.minimum(in_a_tail, at_the_mean), 20 + 5 * xp.sqrt(a))
+    return xp.floor(xp.where(xp.isfinite(terms), terms, 0.0))

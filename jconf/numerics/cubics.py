@@ -1,10 +1,10 @@
 """Tables of cubic pieces, fitted on the host and read on the device."""
 
 import numpy as np
-from jax import Array
 
 from jconf.arguments.numbers import Floats
 from jconf.numerics.polynomials import polynomial
+from jconf.runtime.arrays import Array, namespace
 
 # Chebyshev's extrema on [0, 1]. They include both ends, so neighbouring pieces meet.
 NODES = np.array([0.0, 0.25, 0.75, 1.0])
@@ -22,9 +22,5 @@ def fit_cubics(values: Floats) -> Floats:
 
 def read_cubics(table: Array, piece: Array, place: Array) -> Array:
     """The value at `place`, in [0, 1], of a `piece` of a flattened table."""
-    return polynomial([look_up(table, 4 * piece + power) for power in range(4)], place)
-
-
-def look_up(table: Array, index: Array) -> Array:
-    """`table[index]` for an index that is known to be in range."""
-    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    xp = namespace(table, piece)
+    return polynomial([xp.look_up(table, 4 * piece + power) for power in range(4)], place)

@@ -5,19 +5,18 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.scipy.special import ndtri
 from numpy.polynomial import chebyshev
 
 from jconf.numerics.polynomials import polynomial
 from jconf.numerics.probabilities import log_ratio
+from jconf.runtime.arrays import Array, namespace
 
 
 def critical_value(alpha: Array) -> Array:
     """z with alpha/2 above it, taken from the tail so that alpha = 1e-15 keeps its digits."""
-    return 0.0 - ndtri(alpha / 2)
+    xp = namespace(alpha)
+    return 0.0 - xp.ndtri(alpha / 2)
 
 
 # For whole grids, JAX's own Φ and Φ⁻¹ are ten times slower on a CPU than the two series below,
@@ -49,10 +48,11 @@ def _mills_series() -> tuple[float, ...]:
 
 def normal_cdf(z: Array) -> Array:
     """Φ(z), with relative accuracy in the lower tail."""
-    distance = jnp.where(z < 0, -z, z)
+    xp = namespace(z)
+    distance = xp.where(z < 0, -z, z)
     scale = 1 / (distance + 4)
-    tail = jnp.exp(-(z**2) / 2) * scale * _series(_mills_series(), 1 - 8 * scale)
-    return jnp.where(z < 0, tail, 1 - tail)
+    tail = xp.exp(-(z**2) / 2) * scale * _series(_mills_series(), 1 - 8 * scale)
+    return xp.where(z < 0, tail, 1 - tail)
 
 
 @functools.cache
@@ -68,5 +68,6 @@ def _quantile_series() -> tuple[float, ...]:
 
 def normal_quantile(count: Array, total: Array) -> Array:
     """Φ⁻¹(count/total), for a ratio from 1e-300 to 1/2."""
-    root = jnp.sqrt(2 * log_ratio(total, count, total - count))
-    return root * _series(_quantile_series(), 2.4 * jnp.sqrt(_LEAST_ROOT / root) - 1.4)
+    xp = namespace(count, total)
+    root = xp.sqrt(2 * log_ratio(total, count, total - count))
+    return root * _series(_quantile_series(), 2.4 * xp.sqrt(_LEAST_ROOT / root) - 1.4)

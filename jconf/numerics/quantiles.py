@@ -3,85 +3,115 @@
 `z` is the normal value with that tail above it, and gives the first guess.
 """
 
-import jax
-import jax.numpy as jnp
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
-from jax import Array
-from jax.typing import DTypeLike
 
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.probabilities import binomial_pmf
 from jconf.numerics.roots import first_true
+from jconf.runtime.arrays import Array, namespace
 
 # Above this standard deviation the expansion in `hypergeometric_quantile` is off by under 1e-8
 # of a count even at 8σ, while the sum would take tens of thousands of terms.
 _LARGEST_SUMMED_DEVIATION = 2000.0
+# A CDF is dear and the next is one term more, so each is followed across the likely answers.
+_COUNTS_PER_CDF = 4
 
 
-def tie_tolerance(dtype: DTypeLike) -> float:
+def tie_tolerance(dtype: Any) -> float:
     """The share of a tail by which rounding may keep a probability from equalling it."""
-    return min(1e-5, 4096 * float(jnp.finfo(dtype).eps))
+    return min(1e-5, 4096 * float(np.finfo(dtype).eps))
 
 
 TIE = tie_tolerance(np.float64)
 
 
-def reaches(probability: Array, tail: Array) -> Array:
-    """probability ≥ tail, where equality up to rounding counts as equality."""
-    return probability >= tail * (1 - tie_tolerance(probability.dtype))
+def _reached(
+    k: Array, cdf: Array, following: Array, ratio: Callable[[Array], Array], tail: Array
+) -> list[Array]:
+    """Whether the CDF reaches the tail, up to rounding, at k and at the next few counts.
+
+    `following` is P(K = k + 1), and `ratio(j)` is P(K = j + 1)/P(K = j).
+    """
+    cdfs = [cdf]
+    for step in range(1, _COUNTS_PER_CDF):
+        cdfs.append(cdfs[-1] + following)
+        following = following * ratio(k + step)
+    return [each >= tail * (1 - tie_tolerance(cdf.dtype)) for each in cdfs]
 
 
 def binomial_quantile(n: Array, p: Array, q: Array, tail: Array, z: Array) -> Array:
-    def is_reached(k: Array) -> Array:
-        return reaches(beta_tails(k + 1, n - k, p, q).above, tail)
+    xp = namespace(n, p)
 
-    cornish_fisher = n * p - z * jnp.sqrt(n * p * q) + (z**2 - 1) * (q - p) / 6
-    return first_true(is_reached, cornish_fisher, n)
+    def is_reached(k: Array) -> list[Array]:
+        _, cdf, pmf = beta_tails(k + 1, n - k, p, q)
+        following = pmf * (n - k) / ((n + 1) * q)
+        return _reached(k, cdf, following, lambda j: (n - j) * p / ((j + 1) * q), tail)
+
+    cornish_fisher = n * p - z * xp.sqrt(n * p * q) + (z**2 - 1) * (q - p) / 6
+    return first_true(is_reached, cornish_fisher - _COUNTS_PER_CDF // 2, n)
 
 
 def hypergeometric_quantile(
     marked: Array, unmarked: Array, draws: Array, tail: Array, z: Array
 ) -> Array:
     """For the marked items among `draws` taken without replacement, about half of all."""
+    xp = namespace(marked, unmarked)
     total = marked + unmarked
     drawn, left = draws / total, (total - draws) / total
     spread = marked / total * (unmarked / total)
-    variance = total * spread * drawn * left * total / jnp.maximum(total - 1, 1)
+    variance = total * spread * drawn * left * total / xp.maximum(total - 1, 1)
     skew = (unmarked - marked) / total * (left - drawn)
     kurtosis = (1 - 6 * spread - 6 * drawn * left + 30 * spread * drawn * left) / variance
     # Cornish-Fisher with Sheppard's correction, since the count is spread over unit steps.
-    deviation = jnp.sqrt(variance - 1 / 12)
+    deviation = xp.sqrt(variance - 1 / 12)
     expansion = marked * drawn - deviation * (z + kurtosis * (z**3 - 3 * z) / 24)
-    expansion = jnp.where(variance > 1, expansion + (z**2 - 1) * skew / 6, marked * drawn)
+    expansion = xp.where(variance > 1, expansion + (z**2 - 1) * skew / 6, marked * drawn)
     is_summed = variance < _LARGEST_SUMMED_DEVIATION**2
 
-    fewest = jnp.maximum(draws - unmarked, 0)
-    choices = jnp.where(is_summed, jnp.minimum(marked, draws) - fewest, 0)
+    fewest = xp.maximum(draws - unmarked, 0)
+    choices = xp.where(is_summed, xp.minimum(marked, draws) - fewest, 0.0)
 
-    def is_reached(above_fewest: Array) -> Array:
-        cdf = _hypergeometric_cdf(fewest + above_fewest, marked, unmarked, draws, variance)
-        return reaches(cdf, tail)
+    def ratio(j: Array) -> Array:
+        return (marked - j) * (draws - j) / ((j + 1) * (unmarked - draws + j + 1))
 
-    summed = fewest + first_true(is_reached, expansion - fewest, choices)
-    return jnp.where(is_summed, summed, jnp.ceil(expansion - 0.5))
+    def is_reached(above_fewest: Array) -> list[Array]:
+        k = fewest + above_fewest
+        pmf, cdf = _hypergeometric_pmf_and_cdf(k, marked, unmarked, draws, variance)
+        return _reached(k, cdf, pmf * ratio(k), ratio, tail)
+
+    summed = fewest + first_true(is_reached, expansion - fewest - _COUNTS_PER_CDF // 2, choices)
+    return xp.where(is_summed, summed, xp.ceil(expansion - 0.5))
 
 
-def _hypergeometric_cdf(
+def _hypergeometric_pmf_and_cdf(
     k: Array, marked: Array, unmarked: Array, draws: Array, variance: Array
-) -> Array:
+) -> tuple[Array, Array]:
+    xp = namespace(k, marked)
     total = marked + unmarked
-    successes = jnp.stack([k, draws - k, draws])
-    failures = jnp.stack([marked, unmarked, total]) - successes
-    pmfs = binomial_pmf(successes, failures, draws / total, (total - draws) / total)
+    of_marked, of_unmarked, of_all = xp.each(
+        lambda taken, among: binomial_pmf(
+            taken, among - taken, draws / total, (total - draws) / total
+        ),
+        (k, marked),
+        (draws - k, unmarked),
+        (draws, total),
+    )
     # Terms further than nine deviations below both k and the mean are lost in rounding.
-    terms = jnp.maximum(k - marked * draws / total, 0) + 9 * jnp.sqrt(variance) + 12
-    terms = jnp.minimum(terms, k - jnp.maximum(draws - unmarked, 0))
-    terms = jnp.where(variance < _LARGEST_SUMMED_DEVIATION**2, terms, 0).astype(jnp.int32)
-    most = jnp.max(terms, initial=0)
+    terms = xp.maximum(k - marked * draws / total, 0) + 9 * xp.sqrt(variance) + 12
+    terms = xp.minimum(terms, k - xp.maximum(draws - unmarked, 0))
+    terms = xp.where(variance < _LARGEST_SUMMED_DEVIATION**2, terms, 0.0)
 
-    def prepend_term(done: Array, ratio_sum: Array) -> Array:
-        j = k - (most - done - 1)
-        ratio = j * (unmarked - draws + j) / ((marked - j + 1) * (draws - j + 1))
-        return jnp.where(most - done <= terms, 1 + ratio * ratio_sum, 1.0)
+    def ratio(number: Array) -> tuple[Array]:
+        m = number.astype(k.dtype)
+        j = k + 1 - m
+        down = j * (unmarked - draws + j) / ((marked - j + 1) * (draws - j + 1))
+        return (xp.where(m <= terms, down, 0.0),)
 
-    return pmfs[0] * pmfs[1] / pmfs[2] * jax.lax.fori_loop(0, most, prepend_term, jnp.ones_like(k))
+    ratios = xp.nest(
+        terms.max(initial=0), ratio, lambda down, rest: 1 + down * rest, xp.ones_like(k)
+    )
+    pmf = of_marked * of_unmarked / of_all
+    return pmf, pmf * ratios

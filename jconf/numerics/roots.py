@@ -3,14 +3,11 @@
 Every element stops by itself, so its answer does not depend on the others.
 """
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+from jconf.runtime.arrays import Array, namespace
 
 # residual(p, q, *parameters) -> (value, slope), the slope being taken in the log-odds of p.
 Residual = Callable[..., tuple[Array, Array]]
@@ -20,80 +17,83 @@ _MOST_STEPS = 120
 
 def probabilities_of(log_odds: Array) -> tuple[Array, Array]:
     """p and 1 - p, each with relative accuracy."""
-    odds = jnp.exp(jnp.where(log_odds < 0, log_odds, -log_odds))
+    xp = namespace(log_odds)
+    odds = xp.exp(xp.where(log_odds < 0, log_odds, -log_odds))
     small, large = odds / (1 + odds), 1 / (1 + odds)
-    return jnp.where(log_odds < 0, small, large), jnp.where(log_odds < 0, large, small)
+    return xp.where(log_odds < 0, small, large), xp.where(log_odds < 0, large, small)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def solve_for_log_odds(residual: Residual, guess: Array, *parameters: Array) -> Array:
-    """The log-odds where the residual turns positive: Newton's method, kept inside a bracket.
+    """The log-odds where the residual turns positive, with implicit derivatives in JAX."""
+    if namespace(guess).is_host:
+        return newton_in_a_bracket(residual, guess, *parameters)
+    from jconf.numerics.implicit import differentiable_root
 
-    Derivatives with respect to the parameters are implicit, and never pass through the loop.
-    """
-    precision = jnp.finfo(guess.dtype)
+    return differentiable_root(residual, guess, *parameters)
+
+
+def newton_in_a_bracket(residual: Residual, guess: Array, *parameters: Array) -> Array:
+    xp = namespace(guess)
+    precision = xp.finfo(guess.dtype)
     eps, limit = float(precision.eps), -math.log(precision.tiny) - 8
     last_step = math.sqrt(eps) / 16
 
     def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
         count, point, low, high, done = state
         value, slope = residual(*probabilities_of(point), *parameters)
-        low, high = jnp.where(value < 0, point, low), jnp.where(value < 0, high, point)
-        newton = point - jnp.where(value == 0, 0.0, value / slope)
+        low, high = xp.where(value < 0, point, low), xp.where(value < 0, high, point)
+        newton = point - xp.where(value == 0, 0.0, value / slope)
         is_trusted = (low <= newton) & (newton <= high) & (count < _MOST_STEPS // 3)
         # Without a usable step: halve the bracket, or widen the search if it is still open.
-        reach = 1 + jnp.abs(point)
-        following = jnp.clip((low + high) / 2, point - reach, point + reach)
-        following = jnp.where(is_trusted, newton, following)
-        arrived = jnp.abs(following - point) <= jnp.where(is_trusted, last_step, 0) + eps * reach
-        return count + 1, jnp.where(done, point, following), low, high, done | arrived
+        reach = 1 + xp.abs(point)
+        following = xp.clip((low + high) / 2, point - reach, point + reach)
+        following = xp.where(is_trusted, newton, following)
+        arrived = xp.abs(following - point) <= xp.where(is_trusted, last_step, 0.0) + eps * reach
+        return count + 1, xp.where(done, point, following), low, high, done | arrived
 
-    edge = jnp.full_like(guess, limit)
-    start = (0, jnp.clip(guess, -limit, limit), -edge, edge, jnp.isnan(guess))
-    root = jax.lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), step, start)[1]
-    # Symmetric problems have the root 1/2 exactly, and a tie at p = 1/2 must not fall by chance.
-    return jnp.where(jnp.abs(root) < 64 * eps, 0.0, root)
-
-
-@solve_for_log_odds.defjvp
-def _implicit_derivative(
-    residual: Residual, primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[Array, Array]:
-    root = solve_for_log_odds(residual, *primals)
-    point = (root, *primals[1:])
-
-    def value(log_odds: Array, *parameters: Array) -> Array:
-        return residual(*probabilities_of(log_odds), *parameters)[0]
-
-    # Forward mode, one argument at a time, since a residual may hold loops of its own.
-    def partial_derivative(unit: Array) -> Array:
-        directions = tuple(jnp.full_like(x, unit[index]) for index, x in enumerate(point))
-        return jax.jvp(value, point, directions)[1]
-
-    slope, *partials = jax.vmap(partial_derivative)(jnp.eye(len(point), dtype=root.dtype))
-    ratios = [jnp.where(slope > 0, -partial / slope, 0.0) for partial in partials]
-    changes = (ratio * dx for ratio, dx in zip(ratios, tangents[1:], strict=True))
-    return root, sum(changes, jnp.zeros_like(root))
+    edge = xp.full_like(guess, limit)[()]
+    start = (0, xp.clip(guess, -limit, limit), -edge, edge, xp.isnan(guess))
+    root = xp.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), step, start)[1]
+    return exactly_even(root)
 
 
-def first_true(holds: Callable[[Array], Array], guess: Array, last: Array) -> Array:
-    """The least whole k in [0, last] where `holds(k)`, which is taken to be true at `last`.
+def exactly_even(log_odds: Array) -> Array:
+    """Symmetric problems have the root 1/2, and a tie at p = 1/2 must not fall by chance."""
+    xp = namespace(log_odds)
+    return xp.where(abs(log_odds) < 64 * xp.finfo(log_odds.dtype).eps, 0.0, log_odds)
 
-    Strides double away from the guess and then halve, so a good guess costs two evaluations.
+
+def first_true(holds: Callable[[Array], Sequence[Array]], guess: Array, last: Array) -> Array:
+    """The least whole k in [0, last] where a condition holds, which it is taken to do at `last`.
+
+    `holds(k)` tells whether it does at k, and at as many of k + 1, k + 2, … as come cheaply.
+    Strides double away from the guess and then halve, so a good guess costs one or two calls.
     """
+    return first_true_in_doubt(lambda k: (holds(k), k < 0), guess, last)[0]
+
+
+def first_true_in_doubt(
+    holds: Callable[[Array], tuple[Sequence[Array], Array]], guess: Array, last: Array
+) -> tuple[Array, Array]:
+    """`first_true` where `holds` also says if it is in doubt; and whether it ever was."""
+    xp = namespace(guess, last)
 
     def is_open(low: Array, high: Array) -> Array:
-        middle = jnp.floor((low + high) / 2)
+        middle = xp.floor((low + high) / 2)
         return (low < middle) & (middle < high)  # also ends where the floats are too coarse
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        low, high, probe, stride = state
-        is_true, moves = holds(probe), is_open(low, high)
-        low, high = jnp.where(moves & ~is_true, probe, low), jnp.where(moves & is_true, probe, high)
-        middle = jnp.maximum(jnp.floor((low + high) / 2), 0)
-        return low, high, jnp.clip(middle, probe - stride, probe + stride), 2 * stride
+        low, high, was_in_doubt, probe, stride = state
+        (answers, is_in_doubt), moves = holds(probe), is_open(low, high)
+        failures = sum(xp.where(answer, 0.0, 1.0) for answer in answers)
+        high = xp.where(moves & answers[-1], xp.minimum(probe + failures, high), high)
+        beyond = xp.maximum(xp.minimum(probe + failures, high) - 1, probe)
+        low = xp.where(moves & ~answers[0], beyond, low)
+        middle = xp.maximum(xp.floor((low + high) / 2), 0)
+        probe = xp.clip(middle, probe - stride, probe + stride)
+        return low, high, was_in_doubt | (moves & is_in_doubt), probe, 2 * stride
 
-    guess, last = jax.lax.stop_gradient(jnp.broadcast_arrays(guess, last))
-    probe = jnp.clip(jnp.round(jnp.nan_to_num(guess)), 0, jnp.maximum(last - 1, 0))
-    start: tuple[Array, ...] = (jnp.full_like(last, -1), last, probe, jnp.ones((), last.dtype))
-    return jax.lax.while_loop(lambda s: is_open(s[0], s[1]).any(), step, start)[1]
+    guess, last = xp.stop_gradient(xp.broadcast_arrays(guess, last))
+    probe = xp.clip(xp.where(guess > 0, xp.rint(guess), 0.0), 0, xp.maximum(last - 1, 0))
+    start = xp.full_like(last, -1), last, last < 0, probe, xp.ones((), last.dtype)
+    return xp.while_loop(lambda s: is_open(s[0], s[1]).any(), step, start)[1:3]

@@ -1,8 +1,8 @@
 """Counter-based generators of random bits, written so that XLA can fuse them."""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from jconf.runtime.arrays import Array, namespace
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _KEY_PARITY = np.uint32(0x1BD11BDA)
@@ -28,21 +28,30 @@ def threefry(key: Array, left: Array, right: Array) -> tuple[Array, Array]:
 
 def joined(high: Array, low: Array) -> Array:
     """Two 32-bit words as one of 64."""
-    return high.astype(jnp.uint64) << 32 | low.astype(jnp.uint64)
+    xp = namespace(high, low)
+    return high.astype(xp.uint64) << 32 | low.astype(xp.uint64)
 
 
-def index_below(limit: Array | int, bits: Array) -> Array:
+def index_below(limit: Array, bits: Array) -> Array:
     """⌊limit · u⌋ for a 64-bit fraction u: no value's chance is off by more than 2⁻⁶⁴."""
-    limit = jnp.asarray(limit).astype(jnp.uint64)
-    return ((bits >> 32) * limit + ((bits & 0xFFFFFFFF) * limit >> 32) >> 32).astype(jnp.int32)
+    xp = namespace(limit, bits)
+    limit = xp.asarray(limit).astype(xp.uint64)
+    scaled = (bits & 0xFFFFFFFF) * limit >> 32
+    scaled += (bits >> 32) * limit
+    scaled >>= 32
+    return scaled.astype(xp.int32)
 
 
-def splitmix(state: Array, position: Array | int) -> Array:
+def splitmix(state: Array, position: Array) -> Array:
     """Output number `position` of SplitMix64 (Steele, Lea and Flood, 2014) from a uint64 state.
 
     Ten times cheaper than Threefry, but it has no key: give each stream a random state.
     """
-    bits = state + (jnp.asarray(position).astype(jnp.uint64) + 1) * _GOLDEN_STEP
-    bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
-    return bits ^ bits >> 31
+    xp = namespace(state, position)
+    bits = state + (xp.asarray(position).astype(xp.uint64) + 1) * _GOLDEN_STEP
+    bits ^= bits >> 30
+    bits *= np.uint64(0xBF58476D1CE4E5B9)
+    bits ^= bits >> 27
+    bits *= np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> 31
+    return bits

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincc, gammaln, xlogy
 
 from jconf.arguments.numbers import Floats
 from jconf.resample.draws import Scheme, resample_size
@@ -46,6 +45,8 @@ def order_statistic(scheme: Scheme, k: int, n: int) -> tuple[Ranks, Floats]:
     if scheme == "split_sample":
         i = _window(k * n / size, n, k, n - size + k)
         return i, np.exp(_log_comb(i - 1, k - 1) + _log_comb(n - i, size - k) - _log_comb(n, size))
+    from scipy.special import betainc, betaincc
+
     # The k-th smallest of n uniform numbers has a beta distribution.
     i = _window(k, n, 1, n)
     edges = np.append(i - 1, i[-1]) / n
@@ -64,6 +65,8 @@ def neighbouring_order_statistics(scheme: Scheme, k: int, n: int) -> tuple[Ranks
     if scheme == "split_sample":
         logs = _log_comb(i - 1, k - 1) + _log_comb(n - j, size - k - 1) - _log_comb(n, size)
         return i, j, np.exp(logs)
+    from scipy.special import xlogy
+
     # Some k draws have their largest at i, and the other n - k their smallest at j.
     apart = np.exp(_log_comb(n, k) + _log_largest(i, k, n) + _log_largest(n + 1 - j, n - k, n))
     all_beyond = _log_comb(n, k) + _log_largest(ranks, k, n) + xlogy(n - k, (n - ranks) / n)
@@ -78,4 +81,6 @@ def _log_largest(rank: Ranks, draws: int, n: int) -> Floats:
 
 
 def _log_comb(n: Ranks | int, k: int) -> Floats:
+    from scipy.special import gammaln
+
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)

@@ -2,54 +2,65 @@
 
 import math
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from numpy.typing import NDArray
 
-from jconf.numerics.cubics import look_up
-from jconf.resample.draws import Scheme, resample_size
+from jconf.resample.draws import Scheme
+from jconf.runtime.arrays import Array, namespace
 
 # 2,704,156 subsamples and 1,352,078 multisets.
 LARGEST_ENUMERATED: dict[Scheme, int] = {"split_sample": 24, "bootstrap": 12}
+LARGEST_SIZE = 12
+
+_SLACK_BITS = 4
 
 
 def count_resamples(scheme: Scheme, n: int) -> int:
     return math.comb(2 * n - 1, n) if scheme == "bootstrap" else math.comb(n, n // 2)
 
 
-def numbered_rows(scheme: Scheme, numbers: Array, n: int) -> tuple[Array, Array]:
-    """The rows of each resample in order, as (resamples, size), and its whole-number weight."""
-    size = resample_size(scheme, n)
+def combination_table(size: int) -> NDArray[np.int32]:
+    """C(k + slack, k + 1) for each place k in a resample. Its shape is the same for every size."""
+    table = np.full((LARGEST_SIZE, 2**_SLACK_BITS), np.iinfo(np.int32).max, np.int32)
+    table[:, 0] = 0
+    table[:size] = [[math.comb(k + s, k + 1) for s in range(2**_SLACK_BITS)] for k in range(size)]
+    return table
+
+
+def numbered_rows(scheme: Scheme, numbers: Array, table: Array, size: Array) -> tuple[Array, Array]:
+    """The rows of each resample in order, as (place, resample), and its whole-number weight.
+
+    The places from `size` on are spare, and hold row 0.
+    """
+    xp = namespace(numbers)
+    slacks, places = _slacks(numbers, table), xp.arange(len(table), dtype=xp.int32)[:, None]
     if scheme == "split_sample":
-        return _slacks(numbers, n, size).T + jnp.arange(size, dtype=jnp.int32), jnp.ones(
-            numbers.shape
-        )
-    rows = _slacks(numbers, 2 * n - 1, n)
-    return rows.T, _orderings(rows)
+        return slacks + xp.where(places < size, places, 0), xp.ones(numbers.shape)
+    return slacks, _orderings(slacks, size)
 
 
-def _slacks(numbers: Array, n: int, size: int) -> Array:
+def _slacks(numbers: Array, table: Array) -> Array:
     """The combinatorial number system: c₁ < c₂ < … has the number C(c₁, 1) + C(c₂, 2) + …
 
     Gives the slacks cₖ − (k − 1), which never fall, and so are themselves a sorted multiset.
     """
-    bits = (n - size).bit_length()
-    binomials = [[math.comb(k + slack, k + 1) for slack in range(2**bits)] for k in range(size)]
+    xp = namespace(numbers)
 
     def largest_member(rest: Array, steps: Array) -> tuple[Array, Array]:
-        slack = jnp.zeros_like(rest)
-        for bit in reversed(range(bits)):
-            slack += jnp.where(look_up(steps, slack + 2**bit) <= rest, 2**bit, 0)
-        return rest - look_up(steps, slack), slack
+        slack = xp.zeros_like(rest)
+        for bit in reversed(range(_SLACK_BITS)):
+            slack += (xp.look_up(steps, slack + 2**bit) <= rest).astype(rest.dtype) << bit
+        return rest - xp.look_up(steps, slack), slack
 
-    table = jnp.array(binomials, jnp.int32)
-    return jax.lax.scan(largest_member, numbers.astype(jnp.int32), table, reverse=True)[1]
+    return xp.scan(largest_member, numbers.astype(xp.int32), table, reverse=True)[1]
 
 
-def _orderings(rows: Array) -> Array:
-    """The multinomial coefficient n!/∏ cᵢ! of each sorted column."""
-    run = repeats = jnp.ones(rows.shape[1])
+def _orderings(rows: Array, size: Array) -> Array:
+    """The multinomial coefficient size!/∏ cᵢ! of each sorted column."""
+    xp = namespace(rows)
+    run = repeats = xp.ones(rows.shape[1])
+    orders = 1.0
     for place in range(1, len(rows)):
-        run = jnp.where(rows[place] == rows[place - 1], run + 1, 1)
-        repeats *= run
-    return jnp.round(math.factorial(len(rows)) / repeats)
+        run = xp.where((rows[place] == rows[place - 1]) & (place < size), run + 1, 1.0)
+        repeats, orders = repeats * run, orders * xp.where(place < size, place + 1.0, 1.0)
+    return xp.rint(orders / repeats)

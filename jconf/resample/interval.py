@@ -1,5 +1,6 @@
 """The checked call for split-sample and bootstrap intervals."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable
@@ -12,14 +13,14 @@ from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, check_seed, real_array, require, whole_number
 from jconf.binomial.interval import binomial_interval
 from jconf.resample import cautions
-from jconf.resample.blocks import Enumerated, evaluate
+from jconf.resample.blocks import evaluate
 from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.draws import Scheme, resample_size
 from jconf.resample.enumeration import LARGEST_ENUMERATED, count_resamples
-from jconf.resample.names import named_statistic, user_statistic
+from jconf.resample.names import named_statistic
 from jconf.resample.result import ResampleInterval
 from jconf.resample.statistics import Mean, Statistic, StudentizedMean, count_ones
-from jconf.resample.variants import ALIASES, VARIANTS, Original, bca_tails
+from jconf.resample.variants import ALIASES, VARIANTS, Original, acceleration, bca_tails
 from jconf.runtime.precision import float64
 
 DEFAULT_RESAMPLES = 100_000
@@ -69,7 +70,7 @@ def resample_interval(
         resamples = whole_number("resamples", resamples, 2, cautions.MOST_RESAMPLES)
     sample = _check_sample(sample, nan_policy)
     variant = VARIANTS[method]
-    with float64(), np.errstate(over="ignore"):
+    with float64() if callable(statistic) else contextlib.nullcontext(), np.errstate(all="ignore"):
         measure, sample = _check_statistic(statistic, method, sample)
         estimate = measure.of(sample)
         if not math.isfinite(estimate):
@@ -83,7 +84,8 @@ def resample_interval(
             resampled = ResamplingDistribution(np.array([measure.of(sample[:size])]))
         else:
             resampled = _distribution(measure, variant.scheme, sample, resamples, seed)
-        original = Original(estimate, measure.leave_one_out(sample) if method == "bca" else None)
+        skew = acceleration(measure.leave_one_out(sample)) if method == "bca" else None
+        original = Original(estimate, skew)
         _check_distribution(resampled, original, method)
         lower, upper = _bounds(resampled, original, method, measure, sample, confidence)
         errors = 0.0, 0.0
@@ -145,6 +147,8 @@ def _check_statistic(statistic: Any, method: str, sample: Floats) -> tuple[Stati
         hint = "; each observation is a row, so transpose it" if sample.size > n * fewest else ""
         raise ValueError(f"sample needs at least {fewest} observations for {method}, got {n}{hint}")
     if named is None:
+        from jconf.resample.custom import user_statistic
+
         sizes = {n, resample_size(scheme, n), n - 1 if method == "bca" else n}
         return user_statistic(statistic, sample.shape, sizes), sample
     if sample.size != n * (named.columns or 0):
@@ -165,7 +169,7 @@ def _distribution(
     data, restore = measure.prepare(sample, resample_size(scheme, n))
     if resamples is None and n <= LARGEST_ENUMERATED[scheme]:
         numbers = range(count_resamples(scheme, n))
-        values, weights = evaluate(Enumerated(measure, scheme), numbers, data).T
+        values, weights = evaluate(measure.enumerating_task(scheme, n), numbers, data).T
         return ResamplingDistribution(restore(values), weights if scheme == "bootstrap" else None)
     if resamples is None:
         is_costly = sample.size > _LARGE_SAMPLE or measure.columns is None
@@ -184,7 +188,7 @@ def _check_distribution(resampled: ResamplingDistribution, original: Original, m
     problem = None
     if method == "normal" and math.isinf(resampled.sd):
         problem = "the statistic is infinite for some resamples"
-    elif method == "bca" and not np.isfinite(original.jackknife).all():
+    elif method == "bca" and not np.isfinite(original.acceleration):
         problem = "the statistic is not finite once some observation is left out"
     elif method == "bca" and not 0 < resampled.share_below(original.estimate) < 1:
         problem = "the estimate lies beyond the statistic of every resample"
@@ -226,7 +230,7 @@ def _cautions(
     cut = [tail, tail]
     if method == "bca":
         below = resampled.share_below(original.estimate)
-        cut = bca_tails(below, original.jackknife, confidence.kernel_alpha)[0].tolist()
+        cut = bca_tails(below, original.acceleration, confidence.kernel_alpha)[0].tolist()
     used = [confidence.has_lower, confidence.has_upper][:: -1 if method == "basic" else 1]
     ends = zip(("smallest", "largest"), cut, used, strict=True)
     tails = {end: share for end, share, is_used in ends if is_used and method != "normal"}

@@ -1,9 +1,7 @@
 """The resampling intervals for a mean as pure JAX, which a simulation runs on each sample."""
 
 import functools
-import math
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,12 +10,11 @@ from jax import Array
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import whole_number
-from jconf.numerics.cubics import look_up
 from jconf.numerics.quantiles import TIE
 from jconf.resample import cautions, variants
-from jconf.resample.draws import random_rows, resample_size, streams, trimmed_sums
-from jconf.resample.statistics import exact_origin, exact_unit, t_ratio
-from jconf.runtime.devices import chunk_bytes
+from jconf.resample.draws import resample_size, streams
+from jconf.resample.statistics import Mean, StudentizedMean, exact_origin, exact_unit
+from jconf.resample.sums import Columns, bootstrap_sums, split_sums
 
 # With one short of a round number, the chance to fall beyond the 25th of them is exactly 2.5%.
 DEFAULT_RESAMPLES = 999
@@ -89,51 +86,28 @@ def kth_smallest(values: Array, rank: Array) -> Array:
     return jnp.where(jnp.isnan(values).any(), jnp.nan, found)
 
 
-def _over_resamples(function: Callable[[Array], Array], sample: Array, states: Array) -> Array:
-    """`function` of a (resamples, n) array of bootstrap resamples, in blocks if that is large."""
-
-    def of_block(states: Array) -> Array:
-        return function(look_up(sample, random_rows("bootstrap", states, len(sample))))
-
-    blocks = min(states.size, math.ceil(8 * sample.size * states.size / chunk_bytes()))
-    if blocks == 1:
-        return of_block(states)
-    padded = jnp.pad(states, (0, -states.size % blocks)).reshape(blocks, -1)
-    return jax.lax.map(of_block, padded).ravel()[: states.size]
-
-
-def _row_sums(resamples: Array) -> Array:
-    # On a CPU, `sum` would draw the resamples inside its own loop, at a fifth of the speed.
-    return resamples @ jnp.ones(resamples.shape[1], resamples.dtype)
-
-
-def _t_ratios(total: Array, resamples: Array) -> Array:
-    n, first = resamples.shape[1], resamples[:, :1]
-    shifted = resamples - first  # so that a constant resample has no variance at all
-    sums, squares = _row_sums(shifted), jnp.einsum("ij,ij->i", shifted, shifted)
-    deviation = (n * first[:, 0] - total + sums) / n
-    return t_ratio(deviation, jnp.maximum(squares - sums**2 / n, 0) / (n * (n - 1)))
-
-
 def mean_bounds(
-    method: str, key: Array, sample: Array, alpha: Array, resamples: int
+    method: str, key: Array, sample: Array, n: Array, alpha: Array, resamples: int
 ) -> tuple[Array, Array]:
-    """The method's interval for the mean of one sample, from random resamples."""
-    variant, n = variants.VARIANTS[method], len(sample)
+    """The method's interval for the mean of the first n values, from random resamples."""
+    variant, present = variants.VARIANTS[method], jnp.arange(len(sample)) < n
     states = streams(jax.random.key_data(key), jnp.arange(resamples))
+    sample = jnp.where(present, sample, sample[0])
     origin = exact_origin(sample.min(), sample.max())
     unit = exact_unit(sample - origin)
-    data = (sample - origin) / unit
+    data = jnp.where(present, (sample - origin) / unit, 0.0)
     # In sums and not means, whole numbers stay exact, and a bound that equals the truth covers it.
-    total = data.sum()
+    total, columns = data.sum(), Columns([data], jnp.asarray(n, jnp.int32))
     if method == "studentized":
-        ratios = _over_resamples(functools.partial(_t_ratios, total), data, states)
-        sums = total - math.sqrt(n) * data.std(ddof=1) * ratios
+        sums, *spread = bootstrap_sums(StudentizedMean().terms, states, columns)
+        ratios = StudentizedMean().of_sums([sums - total, *spread], 1.0 * n)
+        sums = total - jnp.sqrt(1.0 * n) * data.std(ddof=1, where=present) * ratios
     elif variant.scheme == "bootstrap":
-        sums = _over_resamples(_row_sums, data, states)
+        (sums,) = bootstrap_sums(Mean().terms, states, columns)
     else:
-        sums = trimmed_sums(variant.scheme, states, data, 0)
-    lower, upper = variant.bounds(_Drawn(sums), variants.Original(total, -data), alpha)
+        (sums,) = split_sums(Mean().terms, states, columns, is_trimmed=False)
+    original = variants.Original(total, variants.acceleration(-data, present))
+    lower, upper = variant.bounds(_Drawn(sums), original, alpha)
     size = resample_size(variant.scheme, n)
     return origin + unit * (lower / size), origin + unit * (upper / size)
 

@@ -4,14 +4,10 @@ import re
 from fractions import Fraction
 from typing import Any
 
-import jax
-import numpy as np
-
 from jconf.arguments.names import choose, normalize
 from jconf.resample import statistics
 from jconf.resample.statistics import Statistic
 from jconf.resample.variants import VARIANTS
-from jconf.runtime.tracing import Traced, trace
 
 _PLAIN: dict[str, Statistic] = {
     "mean": statistics.Mean(),
@@ -64,20 +60,3 @@ def _fraction(text: str) -> Fraction | None:
         return Fraction(repr(float(text)))
     except ValueError:
         return None
-
-
-def user_statistic(function: Any, shape: tuple[int, ...], sizes: set[int]) -> Statistic:
-    """The function, once it is seen to give one real number for samples of each size."""
-    fingerprint = b""
-    for size in sorted(sizes):
-        resample = jax.ShapeDtypeStruct((size, *shape[1:]), np.float64)
-        usage = f"statistic(sample) on an array of shape {resample.shape}"
-        digest, result = trace("the statistic", usage, function, resample)
-        if getattr(result, "size", None) != 1 or np.dtype(result.dtype).kind == "c":
-            got = f"{result.dtype} of shape {result.shape}" if hasattr(result, "shape") else result
-            raise ValueError(
-                f"the statistic must return one real number, got {got!s:.80}; "
-                "for several, call resample_interval once for each"
-            )
-        fingerprint += digest
-    return statistics.UserStatistic(Traced(function, fingerprint))

@@ -1,40 +1,48 @@
-"""The statistics that have names, and a user's own, each with the shortcuts that it allows."""
+"""The statistics that have names, each with the shortcuts that it allows."""
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jconf.arguments.numbers import Floats
 from jconf.resample import closed
-from jconf.resample.blocks import Kernel, LeaveOneOut, Random, RandomTrimmedSums, Task, evaluate
+from jconf.resample.blocks import Task
 from jconf.resample.distribution import ResamplingDistribution
 from jconf.resample.draws import Scheme, resample_size
+from jconf.resample.sums import EnumeratedSums, RandomSums, TrimmedBootstrap
+from jconf.runtime.arrays import Array, namespace
 
 Restore = Callable[[Floats], Floats]
+Row = Sequence[Array]
 
 
 @dataclasses.dataclass(frozen=True)
 class Statistic:
-    """A JAX function of one resample, and what is known about it.
+    """A function of one resample, and what is known about it.
 
-    A sample of single numbers reaches a named statistic sorted, as do its enumerated resamples.
+    A named one is a function `of_sums` of `terms`, as `sums.py` describes, unless it has a closed
+    form. A sample of single numbers reaches it sorted.
     """
 
     columns: ClassVar[int | None] = 1
     fewest: ClassVar[int] = 1
 
-    def __call__(self, resample: Array) -> Array:
+    def terms(self, row: Row, first: Row) -> Row:
         raise NotImplementedError
 
+    def of_sums(self, sums: Row, size: Array) -> Array:
+        raise NotImplementedError
+
+    def cut(self, size: int) -> int:
+        """How many values it leaves out at each end."""
+        return 0
+
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
-        """The data to resample, and how to turn the function's values into the statistic's."""
+        """The data to resample, and how to turn the values `of_sums` into the statistic's."""
         return sample, lambda values: values
 
     def limits(self, sample: Floats) -> tuple[float, float]:
@@ -42,22 +50,41 @@ class Statistic:
         return -math.inf, math.inf
 
     def of(self, sample: Floats) -> float:
-        return float(_apply(self, sample))
+        n, (data, restore) = len(sample), self.prepare(sample, len(sample))
+        terms = self._terms_of(data[self.cut(n) : n - self.cut(n)])
+        return float(restore(self.of_sums([term.sum() for term in terms], n)))
 
     def leave_one_out(self, sample: Floats) -> Floats:
         """The jackknife values, up to a shift and a positive factor."""
-        return evaluate(LeaveOneOut(self), range(len(sample)), sample)
+        data, restore = self.prepare(sample, len(sample) - 1)
+        # The rows before each one and those after it, since taking it from the total would cancel.
+        sums = [
+            np.r_[0, term[:-1].cumsum()] + np.r_[term[:0:-1].cumsum()[::-1], 0]
+            for term in self._terms_of(data)
+        ]
+        return restore(self.of_sums(sums, len(sample) - 1))
+
+    def _terms_of(self, data: Floats) -> Row:
+        """About the median, which a constant column equals even with one row left out."""
+        columns = data.reshape(len(data), -1).T
+        return self.terms(list(columns), list(np.median(columns, axis=1)))
 
     def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution | None:
         return None
 
     def random_task(self, scheme: Scheme, n: int) -> Task:
-        return Random(self, scheme)
+        cut = self.cut(resample_size(scheme, n))
+        if cut and scheme == "bootstrap":
+            return TrimmedBootstrap.of(self, cut, n)
+        return RandomSums(self, scheme, cut, is_trimmed=cut > 0)
+
+    def enumerating_task(self, scheme: Scheme, n: int) -> Task:
+        return EnumeratedSums(self, scheme, self.cut(resample_size(scheme, n)))
 
 
-@jax.jit(static_argnums=0)
-def _apply(kernel: Kernel, sample: Array) -> Array:
-    return kernel(sample)
+def about_the_mean(total: Array, squares: Array, size: Array) -> Array:
+    """The sum of squares about the mean, from the sum and the sum of squares about any point."""
+    return namespace(total).maximum(squares - total * total / size, 0.0)
 
 
 def count_ones(sample: Floats) -> int | None:
@@ -76,10 +103,10 @@ def exact_unit(values: Any) -> Any:
 
     Dividing by it is exact, and squares stay finite.
     """
-    arrays = jnp if isinstance(values, Array) else np
+    xp = namespace(values)
     largest = abs(values).max(axis=0)
-    largest = arrays.where(largest == 0, 1, largest)
-    return largest / (2 * arrays.frexp(largest)[0])
+    largest = xp.where(largest == 0, 1, largest)
+    return largest / (2 * xp.frexp(largest)[0])
 
 
 def _jackknife_of_weighted_sum(ordered: Floats, weights: Floats) -> Floats:
@@ -96,9 +123,11 @@ class TrimmedMean(Statistic):
     def cut(self, size: int) -> int:
         return math.floor(self.share * size)
 
-    def __call__(self, resample: Array) -> Array:
-        cut = self.cut(len(resample))
-        return resample[cut : len(resample) - cut].sum()
+    def terms(self, row: Row, first: Row) -> Row:
+        return row
+
+    def of_sums(self, sums: Row, size: Array) -> Array:
+        return sums[0]
 
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
         # The host divides, so that 2 of 10 is exactly 0.2.
@@ -106,19 +135,10 @@ class TrimmedMean(Statistic):
         unit, kept = exact_unit(sample - origin), size - 2 * self.cut(size)
         return (sample - origin) / unit, lambda sums: origin + unit * (sums / kept)
 
-    def of(self, sample: Floats) -> float:
-        data, restore = self.prepare(sample, len(sample))
-        return float(restore(np.asarray(self(data))))  # type: ignore[arg-type]
-
     def leave_one_out(self, sample: Floats) -> Floats:
         size = len(sample) - 1
         weights = np.pad(np.ones(size - 2 * self.cut(size)), self.cut(size))
         return _jackknife_of_weighted_sum(sample, weights)
-
-    def random_task(self, scheme: Scheme, n: int) -> Task:
-        cut = self.cut(resample_size(scheme, n))
-        is_plain_sum = scheme == "bootstrap" and cut == 0
-        return Random(self, scheme) if is_plain_sum else RandomTrimmedSums(cut, scheme)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -135,18 +155,22 @@ class Mean(TrimmedMean):
         return ResamplingDistribution(counts / resample_size(scheme, len(sample)), weights)
 
 
-def _sum_of_squares(resample: Array) -> Array:
-    shifted = resample - resample[0]  # so that a constant resample gives exactly 0
-    return ((shifted - shifted.mean(axis=0)) ** 2).sum(axis=0)
-
-
 @dataclasses.dataclass(frozen=True)
 class StudentizedMean(Statistic):
     """x̄ − se·t*, with t* = (x̄* − x̄)/se*: the studentized bounds are its quantiles."""
 
-    def __call__(self, resample: Array) -> Array:
-        n = len(resample)
-        return t_ratio(resample.sum() / n, _sum_of_squares(resample) / (n * (n - 1)))
+    def terms(self, row: Row, first: Row) -> Row:
+        distance = row[0] - first[0]
+        return row[0], distance, distance * distance
+
+    def of_sums(self, sums: Row, size: Array) -> Array:
+        """t*, for centred data. It is infinite for a constant resample, unless that is at 0."""
+        total, distances, squares = sums
+        xp, variance = (
+            namespace(total),
+            about_the_mean(distances, squares, size) * size / (size - 1),
+        )
+        return xp.where(total == 0, 0.0, total / xp.sqrt(variance))
 
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
         mean = Mean().of(sample)
@@ -166,11 +190,6 @@ class StudentizedMean(Statistic):
         with np.errstate(divide="ignore"):
             ratios = (p - self.of(sample)) / np.sqrt(p * (1 - p) / (n - 1))
         return ResamplingDistribution(self.prepare(sample, n)[1](ratios), means.weights)
-
-
-def t_ratio(deviation: Array, variance: Array) -> Array:
-    """Infinite for a constant resample, unless that sits at the mean."""
-    return jnp.where(deviation == 0, 0, deviation / jnp.sqrt(variance))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -213,8 +232,12 @@ class Spread(Statistic):
     is_root: bool = dataclasses.field(compare=False)  # both share their compiled code
     fewest = 2
 
-    def __call__(self, resample: Array) -> Array:
-        return _sum_of_squares(resample)
+    def terms(self, row: Row, first: Row) -> Row:
+        distance = row[0] - first[0]
+        return distance, distance * distance
+
+    def of_sums(self, sums: Row, size: Array) -> Array:
+        return about_the_mean(sums[0], sums[1], size)
 
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
         unit = exact_unit(sample)
@@ -225,15 +248,8 @@ class Spread(Statistic):
     def limits(self, sample: Floats) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def of(self, sample: Floats) -> float:
-        data, restore = self.prepare(sample, len(sample))
-        return float(restore(np.asarray(_sum_of_squares(data))))  # type: ignore[arg-type]
-
     def leave_one_out(self, sample: Floats) -> Floats:
-        shifted = (sample - sample[0]) / exact_unit(sample)
-        squares = (shifted - shifted.mean()) ** 2
-        left = np.maximum(squares.sum() - squares * len(sample) / (len(sample) - 1), 0)
-        return np.sqrt(left) if self.is_root else left
+        return super().leave_one_out(sample / exact_unit(sample))  # a variance may overflow
 
 
 @dataclasses.dataclass(frozen=True)
@@ -243,22 +259,21 @@ class Correlation(Statistic):
     columns = 2
     fewest = 2
 
-    def __call__(self, resample: Array) -> Array:
-        x, y = (column - column[0] for column in resample.T)
-        x, y = x - x.mean(), y - y.mean()
-        return jnp.clip((x * y).sum() / (jnp.sqrt((x * x).sum()) * jnp.sqrt((y * y).sum())), -1, 1)
+    def terms(self, row: Row, first: Row) -> Row:
+        x, y = row[0] - first[0], row[1] - first[1]
+        return x, y, x * x, y * y, x * y
+
+    def of_sums(self, sums: Row, size: Array) -> Array:
+        x, y, xx, yy, xy = sums
+        xp = namespace(x)
+        spread = xp.sqrt(about_the_mean(x, xx, size)) * xp.sqrt(about_the_mean(y, yy, size))
+        return xp.clip((xy - x * y / size) / spread, -1.0, 1.0)
 
     def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
         return sample / exact_unit(sample), lambda values: values
 
     def limits(self, sample: Floats) -> tuple[float, float]:
         return -1.0, 1.0
-
-    def of(self, sample: Floats) -> float:
-        return super().of(sample / exact_unit(sample))
-
-    def leave_one_out(self, sample: Floats) -> Floats:
-        return super().leave_one_out(sample / exact_unit(sample))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -267,14 +282,8 @@ class Ratio(Statistic):
 
     columns = 2
 
-    def __call__(self, resample: Array) -> Array:
-        return resample[:, 0].sum() / resample[:, 1].sum()
+    def terms(self, row: Row, first: Row) -> Row:
+        return row
 
-
-@dataclasses.dataclass(frozen=True)
-class UserStatistic(Statistic):
-    function: Kernel
-    columns = None
-
-    def __call__(self, resample: Array) -> Array:
-        return jnp.asarray(self.function(resample), resample.dtype).reshape(())
+    def of_sums(self, sums: Row, size: Array) -> Array:
+        return sums[0] / sums[1]

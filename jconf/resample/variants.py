@@ -7,13 +7,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import ndtr, ndtri
-
 from jconf.numerics.normal import critical_value
 from jconf.resample.draws import Scheme
+from jconf.runtime.arrays import Array, namespace
 
 Bounds = tuple[Any, Any]
 
@@ -31,10 +27,10 @@ class Resampled(Protocol):
 
 
 class Original(NamedTuple):
-    """The statistic of the sample itself, and its jackknife values where a method needs them."""
+    """The statistic of the sample itself, and for BCa its `acceleration`."""
 
     estimate: Any
-    jackknife: Any = None
+    acceleration: Any = None
 
 
 def percentile(resampled: Resampled, original: Original, alpha: Any) -> Bounds:
@@ -51,35 +47,37 @@ def basic(resampled: Resampled, original: Original, alpha: Any) -> Bounds:
 def normal(resampled: Resampled, original: Original, alpha: Any) -> Bounds:
     """Centred on the estimate less its bootstrap bias, as in R's boot.ci."""
     centre = original.estimate - (resampled.mean - original.estimate)
-    margin = _critical_value(alpha) * resampled.sd
+    margin = critical_value(alpha) * resampled.sd
     return centre - margin, centre + margin
 
 
 def bca(resampled: Resampled, original: Original, alpha: Any) -> Bounds:
     """Efron's (1987) bias-corrected and accelerated percentiles."""
-    tails, _ = bca_tails(resampled.share_below(original.estimate), original.jackknife, alpha)
+    tails, _ = bca_tails(resampled.share_below(original.estimate), original.acceleration, alpha)
     return resampled.lower(tails[0]), resampled.upper(tails[1])
 
 
-_critical_value = jax.jit(critical_value)
-
-
-@jax.jit
-def bca_tails(share_below: Array, jackknife: Array, alpha: Array) -> tuple[Array, Array]:
-    """The tail beyond each bound, and how fast each bound's level moves with `share_below`."""
+def acceleration(jackknife: Array, present: Array = True) -> Array:
+    """A sixth of the skewness of the rows' influences. The first row must be `present`."""
+    xp = namespace(jackknife, present)
+    present = xp.broadcast_to(present, jackknife.shape)
     influence = jackknife - jackknife[0]
-    influence = influence.mean() - influence
-    largest = jnp.abs(influence).max()
+    influence = xp.where(present, influence.mean(where=present) - influence, 0.0)
+    largest = xp.abs(influence).max()
     influence /= largest
-    acceleration = jnp.where(
-        largest == 0, 0, (influence**3).sum() / (influence**2).sum() ** 1.5 / 6
-    )
-    sides, bias = jnp.array([-1.0, 1.0]), ndtri(share_below)
+    squares = influence * influence
+    return xp.where(largest == 0, 0.0, (squares * influence).sum() / squares.sum() ** 1.5 / 6)
+
+
+def bca_tails(share_below: Array, acceleration: Array, alpha: Array) -> tuple[Array, Array]:
+    """The tail beyond each bound, and how fast each bound's level moves with `share_below`."""
+    xp = namespace(share_below, acceleration)
+    sides, bias = xp.array([-1.0, 1.0]), xp.ndtri(share_below)
     shifted = bias + sides * critical_value(alpha)
     # Past its pole the formula would turn back; the bound stays at the last resample.
-    stretch = 1 / jnp.maximum(1 - acceleration * shifted, 1e-9)
+    stretch = 1 / xp.maximum(1 - acceleration * shifted, 1e-9)
     z = bias + shifted * stretch
-    return ndtr(-sides * z), jnp.exp((bias**2 - z**2) / 2) * (1 + stretch**2)
+    return xp.ndtr(-sides * z), xp.exp((bias**2 - z**2) / 2) * (1 + stretch**2)
 
 
 def _quantile_error(quantile: Callable[[float], float], tail: float, variance: float) -> float:
@@ -105,7 +103,7 @@ def _basic_errors(resampled: Any, original: Original, alpha: float, count: float
 def _normal_errors(resampled: Any, original: Original, alpha: float, count: float) -> Bounds:
     """By the delta method, from the errors of the resamples' mean and standard deviation."""
     _, sd, skewness, kurtosis = resampled.moments
-    z = float(_critical_value(alpha))
+    z = float(critical_value(alpha))
     shared = 1 + z**2 * (kurtosis - 1) / 4
     lower, upper = (math.sqrt(max(shared + side * z * skewness, 0) / count) for side in (1, -1))
     return sd * lower, sd * upper
@@ -114,7 +112,7 @@ def _normal_errors(resampled: Any, original: Original, alpha: float, count: floa
 def _bca_errors(resampled: Any, original: Original, alpha: float, count: float) -> Bounds:
     """The tails themselves are random here, since the bias comes from the same resamples."""
     below = resampled.share_below(original.estimate)
-    tails, slopes = (values.tolist() for values in bca_tails(below, original.jackknife, alpha))
+    tails, slopes = (values.tolist() for values in bca_tails(below, original.acceleration, alpha))
     errors = []
     for quantile, tail, slope, share in zip(
         (resampled.lower, resampled.upper), tails, slopes, (below, 1 - below), strict=True

@@ -1,9 +1,9 @@
 """The labelled result that every study returns."""
 
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jconf.arguments.confidence import Confidence
@@ -22,9 +22,16 @@ def study_attrs(confidence: Confidence, **settings: str | float) -> dict[str, An
         "side": confidence.side,
         **settings,
         "jconf_version": __version__,
-        "jax_version": jax.__version__,
+        "jax_version": _jax_version(),
         "numpy_version": np.__version__,
     }
+
+
+@functools.cache
+def _jax_version() -> str:
+    from importlib import metadata  # small studies never import JAX itself
+
+    return metadata.version("jax")
 
 
 def size_labels(n: Floats) -> Any:
@@ -36,7 +43,15 @@ def labelled(
     variables: Mapping[str, Any], axes: Mapping[str, Any], attrs: Mapping[str, Any]
 ) -> "xr.Dataset":
     """A Dataset in which every variable spans all the `axes`, in their order."""
+    import pandas as pd
     import xarray as xr
 
+    # Given plain arrays, xarray imports Dask to check them, which outlasts a small study.
     dims = tuple(axes)
-    return xr.Dataset({name: (dims, values) for name, values in variables.items()}, axes, attrs)
+    indexes: dict[Any, Any] = {
+        name: xr.indexes.PandasIndex(pd.Index(axis), name, np.asarray(axis).dtype)
+        for name, axis in axes.items()
+    }
+    labels = {name: index.create_variables()[name] for name, index in indexes.items()}
+    arrays = {name: xr.Variable(dims, values, fastpath=True) for name, values in variables.items()}
+    return xr.Dataset(arrays, xr.Coordinates(labels, indexes), attrs)

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from jconf.runtime.devices import on_cpu
@@ -17,6 +16,9 @@ MANY_SMALL_STEPS: Options = (
 )
 """For a program such as a fit, these cut both compilation and run time by about a third."""
 
+QUICK_TO_COMPILE: Options = (*MANY_SMALL_STEPS, ("xla_backend_optimization_level", 1))
+"""For a program that runs for less time than it takes to compile."""
+
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
 """For long runs of arithmetic; it is ignored by a processor that has no such vectors."""
 
@@ -24,7 +26,11 @@ WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
 @functools.cache
 def compiled(function: Callable[..., Any], static_count: int, options: Options = ()) -> Any:
     """`jit`, with the first `static_count` arguments static."""
-    known = {name: value for name, value in options if _is_known(name, value)}
+    import jax
+
+    known = dict(
+        options if _are_known(options) else filter(lambda one: _are_known((one,)), options)
+    )
     return jax.jit(function, static_argnums=range(static_count), compiler_options=known)
 
 
@@ -35,9 +41,12 @@ def run_compiled(
 
 
 @functools.cache
-def _is_known(name: str, value: Any) -> bool:
+def _are_known(options: Options) -> bool:
+    import jax
+
     try:
-        jax.jit(lambda x: x).lower(np.int32(0)).compile({name: value})
+        if options:
+            jax.jit(lambda x: x).lower(np.int32(0)).compile(dict(options))
     except (RuntimeError, ValueError):
         return False
     return True

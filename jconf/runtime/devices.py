@@ -1,19 +1,18 @@
-"""Spreading work over the local devices, in chunks that suit them."""
+"""Spreading work over the local devices, in chunks that suit them. Each call imports JAX."""
 
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
 
 _CPU_CHUNK_BYTES = 2**20
 _ACCELERATOR_CHUNK_BYTES = 2**28
 
 
-def active_devices() -> list[jax.Device]:
+def active_devices() -> list[Any]:
     """All local devices, unless the caller has chosen with `jax.default_device`."""
+    import jax
+
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
@@ -38,6 +37,9 @@ def across_devices(function: Callable[..., Any], shares: Any, *common: Any, axis
     Call it inside `jit`. That axis must be a multiple of the number of active devices, and the
     results are joined along the same one. The devices never talk to each other.
     """
+    import jax
+    from jax.sharding import Mesh, PartitionSpec
+
     devices = active_devices()
     if len(devices) == 1:
         return function(shares, *common)
@@ -57,4 +59,6 @@ def across_devices(function: Callable[..., Any], shares: Any, *common: Any, axis
 
 
 def _moved(arrays: Any, source: int, destination: int) -> Any:
-    return jax.tree.map(lambda array: jnp.moveaxis(array, source, destination), arrays)
+    import jax
+
+    return jax.tree.map(lambda array: jax.numpy.moveaxis(array, source, destination), arrays)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
-from jconf.runtime.precision import float64
+from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.progress import Progress, tracking
 
 Job = TypeVar("Job")
@@ -50,7 +50,7 @@ def run_jobs(
 
 
 def _run(work: Callable[[Job], Result], job: Job) -> Result:
-    with float64():
+    with float64_if_loaded():
         return work(job)
 
 
@@ -97,7 +97,8 @@ class _Portable:
 
 
 def _unpack_and_run(packed: bytes, job: Any) -> Any:
-    return _unpack(packed)(job)
+    with float64():
+        return _unpack(packed)(job)
 
 
 @functools.lru_cache(maxsize=8)

@@ -2,22 +2,28 @@
 
 import contextlib
 import functools
+import sys
 from collections.abc import Iterator
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.typing import ArrayLike
 
+from jconf.runtime.arrays import Array
 from jconf.runtime.devices import active_devices
 
 _PLATFORMS_WITH_FLOAT64 = ("cpu",)
 
 
+def float64_if_loaded() -> contextlib.AbstractContextManager[None]:
+    """For work that may never need JAX: whatever imports it later asks for `float64` itself."""
+    return float64() if "jax" in sys.modules else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
 def float64() -> Iterator[None]:
-    """Compute in float64 on this thread, leaving the global JAX configuration alone."""
+    """Let JAX compute in float64 on this thread, leaving its global configuration alone."""
+    import jax
+
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
@@ -33,12 +39,14 @@ def float64() -> Iterator[None]:
 
 
 @functools.cache
-def has_float64(device: jax.Device) -> bool:
+def has_float64(device: Any) -> bool:
     """Whether the device keeps all the digits and the range of a double."""
     return device.platform in _PLATFORMS_WITH_FLOAT64 or _computes_in_float64(device)
 
 
-def _computes_in_float64(device: jax.Device) -> bool:
+def _computes_in_float64(device: Any) -> bool:
+    import jax
+
     # Some accelerators accept the type but emulate it with fewer bits or float32's range.
     probe = np.array([1 + 2.0**-52, 1e300, 1e-300])
     try:
@@ -49,8 +57,10 @@ def _computes_in_float64(device: jax.Device) -> bool:
     return np.array_equal(doubled, probe * 2)
 
 
-def as_floats(*values: ArrayLike) -> tuple[Array, ...]:
+def as_floats(*values: Any) -> tuple[Array, ...]:
     """The values in their common floating type, float32 at least; integers take the default one."""
+    import jax.numpy as jnp
+
     arrays = [jnp.asarray(value) for value in values]
     floats = [array for array in arrays if jnp.issubdtype(array.dtype, jnp.floating)]
     dtype = jnp.promote_types(jnp.result_type(float, *floats), jnp.float32)

@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-import jax
-
 from jconf.runtime.devices import active_devices, on_cpu
 from jconf.runtime.precision import float64
 
@@ -20,25 +18,43 @@ _MOST_THREADS = 8
 _this_thread = threading.local()
 
 
-def thread_count() -> int:
-    """How many calls to make at once: one, where the devices or an outer call fill the machine."""
-    if not on_cpu() or len(active_devices()) > 1 or getattr(_this_thread, "is_worker", False):
+def core_count() -> int:
+    """How many threads to use: one, where an outer call already fills the machine."""
+    if getattr(_this_thread, "is_worker", False):
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_THREADS)
 
 
-def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`function` of each item, in order, computed in float64 on the caller's devices."""
-    threads = min(thread_count(), len(items))
+def thread_count() -> int:
+    """How many calls of compiled code to make at once: one, unless there is a single CPU device."""
+    return core_count() if on_cpu() and len(active_devices()) == 1 else 1
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], most: int = _MOST_THREADS
+) -> list[Result]:
+    """`function` of each item, in order."""
+    threads = min(core_count(), most, len(items))
     if threads <= 1:
         return [function(item) for item in items]
-    chosen_device = jax.config.jax_default_device  # type: ignore[attr-defined]
 
     def call(item: Item) -> Result:
         _this_thread.is_worker = True
-        with jax.default_device(chosen_device), float64():
-            return function(item)
+        return function(item)
 
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(call, items))
+
+
+def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`in_threads` for compiled code, which runs in float64 on the caller's devices."""
+    import jax
+
+    chosen_device = jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def call(item: Item) -> Result:
+        with jax.default_device(chosen_device), float64():
+            return function(item)
+
+    return in_threads(call, items, thread_count())

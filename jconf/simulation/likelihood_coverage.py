@@ -12,7 +12,13 @@ from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import label_methods
 from jconf.arguments.numbers import Floats, check_seed, grid_axis, real_array
 from jconf.likelihood.ends import METHODS, check_method
-from jconf.likelihood.model import as_static, check_model, check_own_scales, wide_type
+from jconf.likelihood.model import (
+    as_static,
+    check_derivatives,
+    check_model,
+    check_own_scales,
+    wide_type,
+)
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import (
     Layout,
@@ -103,6 +109,7 @@ def plan_fits(
     with float64():
         simulator, data_shapes = _check_simulator(simulate, layout)
         model = check_model(loglik, layout, data_shapes)
+        check_derivatives(model, data_shapes)
         scales = check_own_scales(scales, layout, starts[0])
     trial = FitTrial(model, simulator, tuple(chosen.values()), scales)
     return FitPlan(trial, list(chosen), truths, starts, box, confidence, reps, seed)

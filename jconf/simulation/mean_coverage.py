@@ -8,7 +8,8 @@ import numpy as np
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import SAMPLE_SIZES, choose, label_methods, normalize
 from jconf.arguments.numbers import Floats, check_seed, grid_axis, require
-from jconf.mean.custom import check_function, name_of_kernel
+from jconf.mean.custom import check_function
+from jconf.mean.kernels import name_of_kernel
 from jconf.mean.methods import find_method, too_few
 from jconf.resample import mean_kernels as resampling
 from jconf.runtime.precision import float64

@@ -15,6 +15,8 @@ from jconf.mean.custom import check_function
 from jconf.mean.methods import Method
 from jconf.numerics.student import tabulate_student
 from jconf.results.datasets import labelled, size_labels, study_attrs
+from jconf.runtime.batches import capacity
+from jconf.runtime.devices import on_cpu
 from jconf.runtime.tracing import Traced
 from jconf.simulation.mean_trials import (
     MomentTrial,
@@ -23,13 +25,13 @@ from jconf.simulation.mean_trials import (
     TrialInputs,
     UserSampler,
 )
-from jconf.simulation.sampling.bits import stream_key
+from jconf.simulation.sampling.bits import MOST_REPLICATIONS, stream_key
 from jconf.simulation.sampling.distributions import (
     PreparedDistribution,
     check_sampler,
     poisson_sizes,
 )
-from jconf.simulation.sampling.streams import draw_sizes
+from jconf.simulation.sampling.streams import CPU_LANES, draw_sizes
 from jconf.simulation.schedule import Job, Schedule, reps_per_job
 from jconf.simulation.tally import TOTALS, Trial, block_size, coverage_variables, tally
 
@@ -48,6 +50,11 @@ _SECONDS_PER_RESAMPLED_DRAW = 2e-9
 _STREAMED_BYTES = 256
 _FEWEST_LANES = 64  # with fewer, a streamed step is mostly overhead
 _BLOCKS_PER_JOB = 16
+_LARGEST_N_IN_FULL_BLOCKS = 2**18
+_RESAMPLED_BYTES = 256
+_MOST_RESAMPLED = 1024
+_ROOM_FOR_A_SAMPLE = 2**10
+_ROOM_FOR_REPLICATIONS = 2**16
 
 
 def ample_size(mean: float) -> int:
@@ -146,15 +153,14 @@ class _Cell:
         methods = self.plan._of_kind(kind)
         if kind is Method:
             trial = MomentTrial(tuple(methods.values()), self.sampler)
-            return self._tally(kind, trial, replications)
+            return self._tally(kind, trial, replications, self.n)
         if self.inputs.sizes is None:
-            return self._tally(kind, self._sample_trial(methods, int(self.n)), replications)
-        return self._count_by_size(kind, methods, replications)
+            return self._tally(kind, self._sample_trial(kind, int(self.n)), replications, self.n)
+        return self._count_by_size(kind, replications)
 
-    def _count_by_size(self, kind: type, methods: dict[str, Any], replications: range) -> Floats:
-        """A function's sample has a static shape, so replications of equal N are run together."""
-        most = min(self.plan.reps, int(self.plan.schedule.reps_per_job.max()))
-        length = 1 << (max(most, len(replications)) - 1).bit_length()  # one shape for all the jobs
+    def _count_by_size(self, kind: type, replications: range) -> Floats:
+        """A block of whole samples has one size, so replications of equal N are run together."""
+        length = capacity(len(replications), _ROOM_FOR_REPLICATIONS)
         numbers = replications.start + np.arange(length)
         sizes = np.asarray(_draw_sizes(self.inputs.sizes, self.key, numbers))[: len(replications)]
         numbers[: len(sizes)] = numbers[np.argsort(sizes, kind="stable")]
@@ -162,14 +168,17 @@ class _Cell:
         distinct, counts = np.unique(sizes.astype(np.int64), return_counts=True)
         spans = itertools.pairwise([0, *np.cumsum(counts).tolist()])
         parts = [
-            self._tally(kind, self._sample_trial(methods, size), range(*span), order)
+            self._tally(kind, self._sample_trial(kind, size), range(*span), size, order)
             for size, span in zip(distinct.tolist(), spans, strict=True)
         ]
         return np.sum(parts, axis=0)
 
-    def _sample_trial(self, methods: dict[str, Any], size: int) -> SampleTrial:
-        usable = (self._method_at(label, method, size) for label, method in methods.items())
-        return SampleTrial(tuple(usable), self.sampler, size)
+    def _sample_trial(self, kind: type, size: int) -> SampleTrial:
+        usable = (self._method_at(*each, size) for each in self.plan._of_kind(kind).items())
+        length = size
+        if kind is Resampler:
+            length = self.sampler.length if self.sampler else capacity(size, _ROOM_FOR_A_SAMPLE)
+        return SampleTrial(tuple(usable), self.sampler, length)
 
     def _method_at(self, label: str, method: Any, size: int) -> Traced | Resampler | None:
         if isinstance(method, Resampler):
@@ -181,25 +190,34 @@ class _Cell:
                 return None
             raise
 
-    def _tally(self, kind: type, trial: Trial, replications: range, *more: Any) -> Floats:
+    def _block(self, kind: type) -> int:
+        """For built-in methods it does not depend on n, short of a very large one."""
+        if kind is Resampler:
+            resamples = max(each.resamples for each in self.plan._of_kind(kind).values())
+            room = capacity(math.ceil(self.n), _ROOM_FOR_A_SAMPLE)
+            return block_size(_RESAMPLED_BYTES * resamples + 8 * room, _MOST_RESAMPLED)
+        is_streamed = kind is Method and self.sampler is None
+        if is_streamed and self.n <= _LARGEST_N_IN_FULL_BLOCKS:
+            return block_size(_STREAMED_BYTES, MOST_REPLICATIONS)
         seconds = self.plan._seconds(kind, self.distribution, self.n)
         most = max(1, int(reps_per_job(seconds)) // _BLOCKS_PER_JOB)
-        if kind is Method and self.sampler is None:
-            block = block_size(_STREAMED_BYTES, max(most, _FEWEST_LANES))
-        else:
-            copies = max(
-                getattr(each, "resamples", 2) for each in self.plan._of_kind(kind).values()
-            )
-            block = block_size(8 * math.ceil(self.n) * copies, most)
+        if is_streamed:
+            return block_size(_STREAMED_BYTES, max(most, _FEWEST_LANES))
+        return block_size(16 * math.ceil(self.n), most)
+
+    def _tally(self, kind: type, trial: Trial, replications: range, n: float, *more: Any) -> Floats:
+        block = self._block(kind)
+        skips_repeats = kind is Method and self.sampler is None and on_cpu()
         return tally(
             trial,
             self.key,
             replications,
-            self.inputs,
+            self.inputs._replace(n=float(n)),
             *more,
             truth=self.distribution.mean,
             side=self.plan.confidence.side,
             block=block,
+            step=min(block, CPU_LANES) if skips_repeats else block,
         )
 
 

@@ -21,7 +21,7 @@ Bounds = tuple[Array, Array]
 
 
 class Resampler(NamedTuple):
-    """A method that needs random numbers of its own: `function(key, sample, alpha, resamples)`."""
+    """A method with random numbers of its own: `function(key, sample, n, alpha, resamples)`."""
 
     function: Callable[..., Bounds]
     resamples: int
@@ -75,38 +75,37 @@ def _moment_bounds(method: Method, moments: Moments, inputs: TrialInputs) -> Bou
 
 @dataclasses.dataclass(frozen=True)
 class SampleTrial:
-    """The methods that need the whole sample, at one size. None stands for one that fails there.
+    """The methods that need the whole sample. None stands for one that fails at this size.
 
+    Users' functions get all `length` values; a resampler reads only the first `inputs.n`.
     With `order`, the numbers from `tally` are places in that list of replications.
     """
 
     methods: tuple[Traced | Resampler | None, ...]
     sampler: UserSampler | None
-    n: int
+    length: int
 
     def __call__(
         self, key: Array, replications: Array, inputs: TrialInputs, order: Array | None = None
     ) -> Bounds:
         if order is not None:
             replications = order[replications]
-        source, length = self.sampler or (inputs.table, self.n)
+        source, length = self.sampler or (inputs.table, self.length)
         assert source is not None
-        samples = draw_samples(source, key, replications, length)[:, : self.n]
+        samples = draw_samples(source, key, replications, length)[:, : self.length]
         keys = replication_keys(key, replications, FOR_METHODS)
-        return _stacked(
-            [_sample_bounds(method, keys, samples, inputs.alpha) for method in self.methods]
-        )
+        return _stacked([_sample_bounds(method, keys, samples, inputs) for method in self.methods])
 
 
 def _sample_bounds(
-    method: Traced | Resampler | None, keys: Array, samples: Array, alpha: Array
+    method: Traced | Resampler | None, keys: Array, samples: Array, inputs: TrialInputs
 ) -> Bounds:
     if method is None:
         return jnp.full(len(samples), jnp.nan), jnp.full(len(samples), jnp.nan)
     if isinstance(method, Traced):
-        return apply_function(method, samples, alpha)
-    function, resamples = method.function, method.resamples
-    return jax.vmap(lambda key, sample: function(key, sample, alpha, resamples))(keys, samples)
+        return apply_function(method, samples, inputs.alpha)
+    arguments = inputs.n, inputs.alpha, method.resamples
+    return jax.vmap(lambda key, sample: method.function(key, sample, *arguments))(keys, samples)
 
 
 def _stacked(bounds: list[Bounds]) -> Bounds:

@@ -46,17 +46,19 @@ def tally(
     truth: Any,
     side: Side,
     block: int,
+    step: int | None = None,
 ) -> Floats:
     """The `TOTALS` over a range of replications, followed by the other axes of the bounds.
 
     `truth` broadcasts against those other axes. Only a new trial, block or shape compiles.
+    Threads divide the work at multiples of `step`, if part of a block costs less than all.
     Call it inside `float64()`, as `run_jobs` does.
     """
     devices = tuple(active_devices())
-    blocks = -(-len(replications) // block)
-    threads = max(1, min(blocks, thread_count()))
+    step = step or block
+    threads = max(1, min(-(-len(replications) // step), thread_count()))
     shares = threads * len(devices)
-    spans = block_spans(replications, block, shares)
+    spans = block_spans(replications, step, shares)
     sides = np.array([side != "upper", side != "lower"])
     common = (key, np.asarray(truth, np.float64), sides, operands)
 

@@ -85,12 +85,20 @@ def test_both_stages_lower_for_cuda_and_stay_on_the_device():
         data = (np.tile(HOURS, (64, 1)),)
         init = {"sigma": 1, "mu": 0}
         problem = check_problem(normal, init, data, bounds=None, scale=None, batched=True)
-        static = problem.model, problem.devices
-        first = (*static, False, data, problem.start, problem.box, 1.0)
-        peak = compiled(batches.peaks, 3).eval_shape(*first)
-        second = (*static, "profile", (), data, peak, problem.box, 0.05, np.array([True, True]))
-        for stage, count, arguments in ((batches.peaks, 3, first), (batches.intervals, 4, second)):
-            exported = jax.export.export(compiled(stage, count), platforms=["cuda"])
+        model = problem.model, problem.devices
+        first = batches.peak_of, (False,), *model, 1.0, data, (), (problem.start, problem.box)
+        peak, wanted = compiled(batches.stage, 4).eval_shape(*first), np.array([True, True])
+        second = (
+            batches.ends_of,
+            ("profile", ()),
+            *model,
+            None,
+            data,
+            (peak,),
+            (problem.box, 2.0, wanted),
+        )
+        for arguments in (first, second):
+            exported = jax.export.export(compiled(batches.stage, 4), platforms=["cuda"])
             text = exported(*arguments).mlir_module()
             assert "stablehlo.while" in text
             assert "callback" not in text

@@ -32,7 +32,7 @@ def test_it_becomes_the_normal_value_and_is_zero_at_the_median():
 
 
 def test_float32_stays_float32_even_in_the_far_tail():
-    values = student_critical_value(ALPHAS.astype(np.float32), DFS.astype(np.float32))
+    values = student_critical_value(jnp.float32(ALPHAS), jnp.float32(DFS))
     assert values.dtype == jnp.float32
     np.testing.assert_allclose(values, stats.t.isf(ALPHAS / 2, DFS), rtol=3e-5)
 

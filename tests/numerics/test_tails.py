@@ -62,4 +62,6 @@ def test_first_true_from_any_guess():
     answers = np.array([0, 0, 5, 5, 999, 1000, 1000, 37.0])
     guesses = np.array([0, 1e9, 5, -7, 0, 3, np.nan, 36])
     with float64():
-        np.testing.assert_array_equal(first_true(lambda k: k >= answers, guesses, 1000.0), answers)
+        np.testing.assert_array_equal(
+            first_true(lambda k: [k >= answers], guesses, 1000.0), answers
+        )

@@ -19,14 +19,16 @@ kth_smallest = jax.jit(mean_kernels.kth_smallest)
 
 @functools.cache
 def compiled(name):
-    return jax.jit(mean_kernels.METHODS[name], static_argnums=3)
+    return jax.jit(mean_kernels.METHODS[name], static_argnums=4)
 
 
 def bounds(name, sample):
     # The key that resample_interval makes of the seed 0, so that both draw the same resamples.
     key = jax.random.wrap_key_data(np.random.SeedSequence(0).generate_state(2))
     with float64():
-        return tuple(map(float, compiled(name)(key, sample, 0.1, 4001)))
+        return tuple(
+            map(float, compiled(name)(key, np.r_[sample, np.nan, 1e300], len(sample), 0.1, 4001))
+        )
 
 
 @pytest.mark.parametrize("name", mean_kernels.METHODS)
@@ -84,6 +86,13 @@ def test_one_call_sets_the_bootstrap_against_the_formulas_on_the_same_samples():
     assert both.attrs["resamples"] == 999 and not both.failed.any()
 
 
+def test_a_new_sample_size_compiles_nothing(compilations):
+    jconf.simulate_coverage(["anne", "percentile", "studentized"], "chi2(1)", 20, reps=10)
+    compilations.clear()
+    jconf.simulate_coverage(["anne", "percentile", "studentized"], "chi2(1)", [5, 700], reps=10)
+    assert not compilations
+
+
 def test_too_few_resamples_for_the_level():
     with pytest.warns(UserWarning, match="too few"):
         mean_kernels.check_resamples(None, Confidence(1e-3, "lower"))
@@ -93,4 +102,4 @@ def test_too_few_resamples_for_the_level():
 def test_the_kernels_lower_for_cuda_without_callbacks(name):
     with float64():
         export = jax.export.export(compiled(name), platforms=["cuda"])
-        assert "custom_call" not in export(jax.random.key(0), DATA, 0.1, 999).mlir_module()
+        assert "custom_call" not in export(jax.random.key(0), DATA, 40, 0.1, 999).mlir_module()

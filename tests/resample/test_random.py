@@ -11,10 +11,12 @@ import pytest
 import scipy.stats
 
 from jconf import resample_interval
-from jconf.resample import blocks, draws
+from jconf.resample import blocks, custom, draws, sums
 from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.names import named_statistic
+from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import float64
+from jconf.runtime.routes import DEVICE
 
 DATA = np.random.default_rng(1).lognormal(size=40)
 PAIRS = np.column_stack([DATA, DATA + np.random.default_rng(2).lognormal(size=40)])
@@ -70,7 +72,7 @@ def test_subsamples_are_distinct_rows_and_all_equally_likely():
     with float64():
         states = draws.streams(KEY, jnp.arange(35_000))
         rows = np.asarray(
-            jax.jit(draws.random_rows, static_argnums=(0, 2))("split_sample", states, 7)
+            jax.jit(custom.random_rows, static_argnums=(0, 2))("split_sample", states, 7)
         )
     _, counts = np.unique(rows, axis=0, return_counts=True)
     assert (np.diff(rows) > 0).all() and len(counts) == 35
@@ -88,10 +90,13 @@ def test_the_stated_monte_carlo_error_is_the_spread_over_seeds(method):
     np.testing.assert_allclose(stated, spread, rtol=4 / (2 * seeds) ** 0.5)
 
 
-@pytest.mark.parametrize("name", ["mean", "median", "quantile(0.9)", "trimmed_mean", "var", "std"])
+@pytest.mark.parametrize(
+    "name", ["mean", "median", "quantile(0.9)", "trimmed_mean", "var", "std", "corr", "ratio"]
+)
 def test_the_jackknife_shortcuts_match_leaving_each_out(name):
-    statistic, sample = named_statistic(name), np.sort(DATA)
-    direct = [statistic.of(np.delete(sample, row)) for row in range(len(sample))]
+    statistic = named_statistic(name)
+    sample = PAIRS if statistic.columns == 2 else np.sort(DATA)
+    direct = [statistic.of(np.delete(sample, row, axis=0)) for row in range(len(sample))]
     np.testing.assert_allclose(
         *(scipy.stats.zscore(values) for values in (statistic.leave_one_out(sample), direct)),
         atol=1e-11,
@@ -119,36 +124,75 @@ def test_a_seed_repeats_and_new_values_compile_nothing(compilations):
     assert not compilations
 
 
-def test_three_devices_give_the_same_interval():
+NAMED = ["mean", "trimmed_mean(0.2)", "std", "correlation", "ratio"]
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "split_sample"])
+@pytest.mark.parametrize("name", NAMED)
+def test_both_routes_agree_and_a_new_size_compiles_nothing(name, method, on_route, compilations):
+    def distributions(*sizes):
+        sample = PAIRS if named_statistic(name).columns == 2 else DATA
+        results = [
+            resample_interval(np.resize(sample, (n, *sample.shape[1:])), name, method, **options)
+            for n, options in zip(sizes, [{"alpha": 0.5}, {"resamples": 700}], strict=True)
+        ]
+        return [[*result, result.probabilities @ result.values] for result in results]
+
+    expected = distributions(7, 37), distributions(8, 1500)
+    with on_route("device"):
+        found = distributions(7, 37)
+        assert compilations
+        compilations.clear()
+        np.testing.assert_allclose((found, distributions(8, 1500)), expected, rtol=1e-12)
+        assert not compilations
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "split_sample"])
+def test_a_name_and_a_function_see_the_same_resamples(method):
+    named, own = (
+        resample_interval(np.sort(DATA), statistic, method, resamples=3000)
+        for statistic in ("std", lambda x: jnp.std(x, ddof=1))
+    )
+    np.testing.assert_allclose(named.values, own.values, rtol=1e-12)
+
+
+def test_three_devices_give_the_same_interval(on_route):
     calls = "[tuple(resample_interval(x[:n], 'mean', 'split')) for n in (19, 40)]"
-    program = f"from jconf import resample_interval; x = {DATA.tolist()}; print({calls})"
+    program = (
+        "from jconf import resample_interval; from jconf.runtime import routes\n"
+        f"routes.START_UP_SECONDS = -1; x = {DATA.tolist()}; print({calls})"
+    )
     flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=3", "JAX_PLATFORMS": "cpu"}
     printed = subprocess.run(
         [sys.executable, "-c", program], env=os.environ | flags, capture_output=True, text=True
     )
-    here = [tuple(resample_interval(DATA[:n], "mean", "split")) for n in (19, 40)]
+    with on_route("device"):
+        here = [tuple(resample_interval(DATA[:n], "mean", "split")) for n in (19, 40)]
     assert printed.stdout.strip() == str(here), printed.stderr
 
 
 @pytest.mark.parametrize(
     "task",
     [
-        blocks.LeaveOneOut(jnp.mean),
+        custom.LeaveOneOut(jnp.mean),
+        sums.TrimmedBootstrap.of(named_statistic("mean"), 1, 10),
         *(
             task
             for scheme in ("bootstrap", "split_sample")
             for task in (
-                blocks.Random(jnp.mean, scheme),
-                blocks.Enumerated(jnp.mean, scheme),
-                blocks.RandomTrimmedSums(1, scheme),
+                custom.Random(jnp.mean, scheme),
+                custom.Enumerated(jnp.mean, scheme),
+                named_statistic("std").random_task(scheme, 10),
+                named_statistic("std").enumerating_task(scheme, 10),
             )
         ),
     ],
 )
-def test_the_kernels_lower_for_cuda_without_callbacks(task, monkeypatch):
-    monkeypatch.setattr(blocks, "on_cpu", lambda: False)
+def test_the_kernels_lower_for_cuda_without_callbacks(task, as_on_a_gpu):
     with float64():
-        export = jax.export.export(blocks.compute_spans, platforms=["cuda"])
-        text = export(task, (1, 65536), (), np.array([[0, 99]]), DATA[:10], KEY).mlir_module()
+        block, operands = task.block(DEVICE, DATA[:10]), task.operands(DEVICE, DATA[:10])
+        export = jax.export.export(compiled(blocks.compute_span, 3), platforms=["cuda"])
+        text = export(task, 1, block, np.array([[0], [99]]), KEY, operands).mlir_module()
     assert "custom_call" not in text
-    assert "65536x" in text
+    assert block >= 2**14
+    assert f"{block}x" in text

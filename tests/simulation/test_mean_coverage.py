@@ -214,7 +214,9 @@ def test_the_same_counts_on_three_devices():
 def test_a_new_level_seed_size_or_distribution_does_not_compile(compilations):
     simulate_coverage(METHODS, "chi2(1)", 10, reps=1e4)
     compilations.clear()
-    simulate_coverage(METHODS, stats.lognorm(1), [7, 300], reps=77, seed=9, level=0.8, side="upper")
+    simulate_coverage(
+        METHODS, stats.lognorm(1), [7, 300, 50_000], reps=77, seed=9, level=0.8, side="upper"
+    )
     assert not compilations
 
 

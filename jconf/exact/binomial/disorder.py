@@ -5,23 +5,24 @@ import numpy as np
 from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import end_zone
 from jconf.binomial.methods import Method
-from jconf.exact.windows import slices_up_to
+from jconf.numerics.ragged import slices_up_to
+from jconf.runtime.routes import Route
 
 _BOUNDS_AT_ONCE = 2**19
 _EARLY = 24
 
 
-def early_disorder(method: Method) -> int:
+def early_disorder(route: Route, method: Method) -> int:
     """The n up to which to sum, if the method is out of order at the first few n and then settles.
 
-    Such disorder spans most p, and would otherwise keep a whole block of n from the fast path.
+    Such disorder spans most p, and would otherwise keep a whole block of n from the recurrence.
     """
-    least = disorder(method, np.arange(1.0, _EARLY)[None])[0]
+    least = disorder(route, method, np.arange(1.0, _EARLY)[None])[0]
     steps = int(np.isfinite(least).any(axis=(0, 1, 2)).argmin())
     return steps + 2 if steps else 0  # the first block also checks the step that leads to its start
 
 
-def disorder(method: Method, n: Floats) -> Floats:
+def disorder(route: Route, method: Method, n: Floats) -> Floats:
     """For rows of consecutive n, the p at which the step from one n to the next is out of order.
 
     The axes are (least or greatest p, lower or upper bound, x near 0 or near n, row, step).
@@ -29,15 +30,18 @@ def disorder(method: Method, n: Floats) -> Floats:
     """
     counts = np.arange(np.ceil(end_zone(method.setting.z)) + 2)
     sizes = np.full(len(n), 2 * n.shape[1] * len(counts))
-    parts = [_disorder(method, n[rows], counts) for rows in slices_up_to(sizes, _BOUNDS_AT_ONCE)]
+    parts = [
+        _disorder(route, method, n[rows], counts) for rows in slices_up_to(sizes, _BOUNDS_AT_ONCE)
+    ]
     return np.concatenate(parts, axis=3)
 
 
-def _disorder(method: Method, n: Floats, counts: Floats) -> Floats:
+def _disorder(route: Route, method: Method, n: Floats, counts: Floats) -> Floats:
     counts = counts[:, None, None]
     rarer = np.minimum(counts, n)
     x = np.stack([rarer, n - rarer])
-    bounds = method.bounds(x.ravel(), np.broadcast_to(n, x.shape).ravel()).reshape(2, *x.shape)
+    trials = np.broadcast_to(n, x.shape).ravel()
+    bounds = method.bounds(x.ravel(), trials, route).reshape(2, *x.shape)
     # Near x = n the counts are failures, so a change of sign makes both ends obey one rule:
     # one more of the rarer outcome raises a bound, and one more of the other lowers it.
     bounds[:, 1] *= -1

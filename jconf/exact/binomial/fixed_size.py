@@ -5,9 +5,12 @@ import numpy as np
 from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import Order
 from jconf.binomial.methods import Method
-from jconf.exact.binomial.ordered import ordered_misses
-from jconf.exact.binomial.sums import smooth_widths, window_sums
-from jconf.exact.windows import half_width, slices_up_to
+from jconf.exact.binomial.ordered import OrderedGrid
+from jconf.exact.binomial.tabulated import TabulatedGrid
+from jconf.exact.binomial.widths import smooth_widths
+from jconf.exact.families import BINOMIAL, half_width
+from jconf.exact.sums import HOST_SECONDS_PER_TERM, window_sums
+from jconf.numerics.ragged import slices_up_to
 
 LARGEST_N = 1e9
 
@@ -28,17 +31,33 @@ def fill_fixed(method: Method, n: Floats, p: Floats, out: Floats) -> None:
         n, out = n[1:], out[:, 1:]
         if not len(n):
             return
-    if is_ordered(method):
-        ordered_misses(method, n, p, out[:2])
-        if len(out) == 2:
+    misses, widths = out[:2], out[2] if len(out) == 3 else None
+    ordered = OrderedGrid(method, n, p) if is_ordered(method) else None
+    summed_share = ordered.summed_share if ordered else 1
+    if summed_share or widths is not None:
+        tabulated, summing = TabulatedGrid(method, n, p), _host_seconds_to_sum(method, n, p)
+        if tabulated.host_seconds < summed_share * summing:
+            return tabulated.fill(misses, widths)
+        if widths is not None and tabulated.host_seconds < summing:
+            tabulated.fill(None, widths)
+            widths = None
+    if ordered:
+        ordered.fill(misses)
+        if widths is None:
             return
     for rows in slices_up_to(np.full(len(n), len(p)), _CELLS_SUMMED_AT_ONCE):
         cells = n[rows].repeat(len(p)), np.tile(p, len(n[rows]))
-        if is_ordered(method):
+        if ordered:
             out[2, rows] = expected_widths(method, *cells, len(p)).reshape(-1, len(p))
         else:
-            sums = window_sums(method, *cells, width=len(out) == 3)
+            sums = window_sums(BINOMIAL, method, *cells, width=len(out) == 3)
             out[:, rows] = np.minimum(sums, 1).reshape(len(out), -1, len(p))
+
+
+def _host_seconds_to_sum(method: Method, n: Floats, p: Floats) -> float:
+    terms = np.minimum(n + 1, 2 * half_width(n * np.mean(p * (1 - p)), method.confidence.alpha))
+    bounds = np.minimum(n + 1, terms * len(p))
+    return terms.sum() * len(p) * HOST_SECONDS_PER_TERM + bounds.sum() * method.host_seconds
 
 
 def _smooth_from_variance(method: Method, p_count: int) -> float:
@@ -46,7 +65,7 @@ def _smooth_from_variance(method: Method, p_count: int) -> float:
     if method.kernel is None or not is_ordered(method):
         return np.inf
     # Many p share the bounds of one sum, which matters if those are dear.
-    return 1e5 if method.kernel.iterative and p_count > 100 else 1e3
+    return 1e5 if method.kernel.search and p_count > 100 else 1e3
 
 
 def expected_widths(method: Method, n: Floats, p: Floats, p_count: int) -> Floats:
@@ -57,7 +76,7 @@ def expected_widths(method: Method, n: Floats, p: Floats, p_count: int) -> Float
         widths[is_large] = smooth_widths(method, n[is_large], p[is_large])
     if not is_large.all():
         widths[~is_large] = window_sums(
-            method, n[~is_large], p[~is_large], misses=False, width=True
+            BINOMIAL, method, n[~is_large], p[~is_large], misses=False, width=True
         )[0]
     return widths
 
@@ -76,4 +95,4 @@ def seconds_for_rows(method: Method, n: Floats, p: Floats, width: bool) -> Float
 
 
 def seconds_per_bound(method: Method) -> float:
-    return 2e-7 if method.kernel is None else 2e-6 if method.kernel.iterative else 3e-8
+    return 2e-7 if method.kernel is None else 2e-6 if method.kernel.search else 3e-8

@@ -1,8 +1,7 @@
-"""The fast path, for methods with ordered bounds: laying a grid out on the recurrence's lanes."""
+"""Methods with ordered bounds: laying a grid out on the lanes of the recurrence."""
 
 import dataclasses
-import functools
-from collections.abc import Callable
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,18 +12,29 @@ from jconf.binomial.kernel import Kernel, Order
 from jconf.binomial.methods import Method
 from jconf.exact.binomial import recurrence
 from jconf.exact.binomial.disorder import disorder, early_disorder
-from jconf.exact.binomial.recurrence import BLOCK, CARRIED_ERROR, Lanes, State
-from jconf.exact.binomial.sums import window_sums
-from jconf.runtime.batches import in_batches, lane_count, padded
-from jconf.runtime.compiling import WIDE_VECTORS, run_compiled
-from jconf.runtime.threads import on_all_cores
+from jconf.exact.binomial.recurrence import (
+    ALLOWED_ERROR,
+    BLOCK,
+    CARRIED_ERROR,
+    HOST_SECONDS_PER_TAIL,
+    Lanes,
+    State,
+)
+from jconf.exact.families import BINOMIAL
+from jconf.exact.sums import window_sums
+from jconf.runtime.batches import in_batches, padded
+from jconf.runtime.compiling import WIDE_VECTORS
+from jconf.runtime.routes import Route, choose_route
 
 Flags = NDArray[np.bool_]
 
 # Rounding errors grow with the steps taken, so a tail is computed afresh at least this often.
 _BLOCKS_PER_START = 16
-# A miss probability may be off by this much of itself, or by a tenth as much of alpha/2.
-_ALLOWED_ERROR = 1e-8
+_LANES_ON_A_CPU = 1024
+
+_HOST_SECONDS_PER_STEP = 1e-7
+# NumPy computes this many tails afresh in the time of the narrowest walk.
+_TAILS_PER_WALK = 1000
 
 
 class _Blocks(NamedTuple):
@@ -37,81 +47,99 @@ class _Blocks(NamedTuple):
     row: Integers
     """Its row in that block."""
 
-
-def ordered_misses(method: Method, n: Floats, p: Floats, out: Floats) -> None:
-    """Fill `out` with miss_lower and miss_upper over n × p, for increasing n ≥ 1."""
-    kernel = method.kernel
-    assert kernel is not None
-    is_nearly_ordered = kernel.order is Order.AWAY_FROM_ENDS
-    if is_nearly_ordered and (few := np.searchsorted(n, early_disorder(method), "right")):
-        sums = window_sums(method, n[:few].repeat(len(p)), np.tile(p, few))
-        out[:, :few] = sums.reshape(2, few, len(p))
-        n, out = n[few:], out[:, few:]
-    if not len(n):
-        return
-
-    block, row = np.divmod((n - n[0]).astype(np.int64), BLOCK)
-    is_new_block = np.r_[True, block[1:] != block[:-1]]
-    blocks = _Blocks(n[0] - 1 + BLOCK * block[is_new_block], is_new_block.cumsum() - 1, row)
-    ranges = np.empty((2, 2, 0, len(blocks.starts), 1))
-    if is_nearly_ordered:
-        steps = disorder(method, blocks.starts[:, None] + np.arange(-1, BLOCK + 1))
-        ranges = np.stack([steps[0].min(axis=-1), steps[1].max(axis=-1)])[..., None]
-
-    lanes, tasks = lane_count(1024), _rehearsal(method, kernel)
-    for is_upper, is_bounded in enumerate(
-        [method.confidence.has_lower, method.confidence.has_upper]
-    ):
-        if not is_bounded:
-            out[is_upper] = 0
-            continue
-        side = _Side(method, kernel, bool(is_upper), lanes, blocks, *ranges[:, is_upper])
-        for first in range(0, len(p), lanes):
-            columns = slice(first, first + lanes)
-            tasks.append(functools.partial(side.fill, n, p[columns], out[is_upper, :, columns]))
-    on_all_cores(lambda task: task(), tasks)
+    @classmethod
+    def of(cls, n: Floats) -> "_Blocks":
+        block, row = np.divmod((n - n[0]).astype(np.int64), BLOCK)
+        is_new = np.r_[True, block[1:] != block[:-1]]
+        return cls(n[0] - 1 + BLOCK * block[is_new], is_new.cumsum() - 1, row)
 
 
-_rehearsed: set[tuple[Kernel, int]] = set()
+class OrderedGrid:
+    """The cells of n × p, for increasing n ≥ 1, and which of them the recurrence cannot serve."""
 
+    def __init__(self, method: Method, n: Floats, p: Floats) -> None:
+        assert method.kernel is not None
+        self.method, self.n, self.p = method, n, p
+        steps = len(_Blocks.of(n).starts) * BLOCK * len(p)
+        walking = steps * _HOST_SECONDS_PER_STEP + _TAILS_PER_WALK * HOST_SECONDS_PER_TAIL
+        afresh = len(n) * len(p) * HOST_SECONDS_PER_TAIL
+        self.route = choose_route(2 * min(walking, afresh))
+        # Compiled code walks however few the cells are, so that new sizes compile nothing.
+        self.walks = walking < afresh or (not self.route.is_host and steps < 64 * len(n) * len(p))
 
-def _rehearsal(method: Method, kernel: Kernel) -> list[Callable[[], Any]]:
-    """Compile the fallbacks on first use, so that no later level or p has to."""
-    if (kernel, lane_count(1)) in _rehearsed:
-        return []
-    _rehearsed.add((kernel, lane_count(1)))
-    one = np.ones(1)
-    if kernel.order is Order.EVERYWHERE:
-        return [lambda: method.bounds(one, one)]
-    return [lambda: window_sums(method, one, one / 2)]
+        self.early, self.sides = 0, []
+        if method.kernel.order is Order.AWAY_FROM_ENDS:
+            self.early = int(np.searchsorted(n, early_disorder(self.route, method), "right"))
+        if self.early < len(n):
+            self.sides = self._sides(method.kernel, _Blocks.of(n[self.early :]))
+
+    def _sides(self, kernel: Kernel, blocks: _Blocks) -> list["_Side"]:
+        ranges = np.empty((2, 2, 0, len(blocks.starts), 1))
+        if kernel.order is Order.AWAY_FROM_ENDS:
+            sizes = blocks.starts[:, None] + np.arange(-1, BLOCK + 1)
+            steps = disorder(self.route, self.method, sizes)
+            ranges = np.stack([steps[0].min(axis=-1), steps[1].max(axis=-1)])[..., None]
+        confidence = self.method.confidence
+        return [
+            _Side(self.route, self.method, kernel, bool(is_upper), blocks, *ranges[:, is_upper])
+            for is_upper in np.flatnonzero([confidence.has_lower, confidence.has_upper])
+        ]
+
+    @property
+    def summed_share(self) -> float:
+        """How many sums over x are left to do, for each cell."""
+        late = sum(
+            side.disordered(self.p).mean(axis=1)[side.blocks.block].sum() for side in self.sides
+        )
+        return (self.early + late) / len(self.n)
+
+    def fill(self, out: Floats) -> None:
+        """Set `out` to miss_lower and miss_upper."""
+        n, p, early = self.n, self.p, self.early
+        if early:
+            sums = window_sums(BINOMIAL, self.method, n[:early].repeat(len(p)), np.tile(p, early))
+            out[:, :early] = sums.reshape(2, early, len(p))
+        for is_upper in {0, 1} - {side.is_upper for side in self.sides}:
+            out[is_upper, early:] = 0
+        width = self.route.lanes(_LANES_ON_A_CPU, len(p))
+
+        def fill_part(part: tuple[_Side, int]) -> None:
+            side, columns = part[0], slice(part[1], part[1] + width)
+            side.fill(n[early:], p[columns], self.walks, out[int(side.is_upper), early:, columns])
+
+        self.route.map(fill_part, list(itertools.product(self.sides, range(0, len(p), width))))
 
 
 @dataclasses.dataclass(frozen=True)
 class _Side:
     """One bound of one method."""
 
+    route: Route
     method: Method
     kernel: Kernel
     is_upper: bool
-    lane_count: int
     blocks: _Blocks
     least_disordered: Floats
     greatest_disordered: Floats
 
-    def fill(self, n: Floats, p: Floats, out: Floats) -> None:
+    def disordered(self, p: Floats) -> Any:
+        """Over (block, p)."""
+        return ((self.least_disordered <= p) & (p <= self.greatest_disordered)).any(axis=0)
+
+    def fill(self, n: Floats, p: Floats, walks: bool, out: Floats) -> None:
         """Walk the grid, then compute by other means the cells that the walk cannot vouch for."""
-        block = self.blocks.block
-        disordered: Any = ((self.least_disordered <= p) & (p <= self.greatest_disordered)).any(
-            axis=0
-        )
-        doubtful = self._walk(p, disordered, out)
-        if len(doubtful):
-            rows, columns = np.nonzero(np.isnan(out[doubtful]) & ~disordered[block[doubtful]])
-            out[doubtful[rows], columns] = self._direct(n[doubtful[rows]], p[columns])
+        block, disordered = self.blocks.block, self.disordered(p)
+        if walks:
+            doubtful = self._walk(p, disordered, out)
+        else:
+            doubtful, out[:] = np.arange(len(n)), np.nan
+        rows, columns = np.nonzero(np.isnan(out[doubtful]) & ~disordered[block[doubtful]])
+        if len(rows):
+            out[doubtful[rows], columns] = self._afresh(n[doubtful[rows]], p[columns])
         if disordered.any():
             affected = np.flatnonzero(disordered.any(axis=1)[block])
             rows, columns = np.nonzero(disordered[block[affected]])
-            sums = window_sums(self.method, n[affected[rows]], p[columns])
+            sums = window_sums(BINOMIAL, self.method, n[affected[rows]], p[columns])
             out[affected[rows], columns] = sums[int(self.is_upper)]
 
     def _walk(self, p: Floats, disordered: Flags, out: Floats) -> Integers:
@@ -120,8 +148,9 @@ class _Side:
         If p leaves lanes free, the blocks are shared among several chains that advance together.
         """
         count, row = len(self.blocks.starts), self.blocks.row
-        rounds = -(-count // (self.lane_count // len(p)))
+        rounds = -(-count // (self.route.lanes(_LANES_ON_A_CPU, count * len(p)) // len(p)))
         chains = -(-count // rounds)
+        width = self.route.lanes(_LANES_ON_A_CPU, chains * len(p))
         layout = padded(np.arange(count), chains * rounds).reshape(chains, rounds)
         chain, round_of = np.divmod(self.blocks.block, rounds)
         by_round = np.split(np.argsort(round_of, kind="stable"), np.bincount(round_of).cumsum())
@@ -131,18 +160,16 @@ class _Side:
         restarts = np.r_[True, is_broken.any(axis=0)]
         restarts[::_BLOCKS_PER_START] = True
 
-        lane_p = padded(np.tile(p, chains), self.lane_count)
+        lane_p = padded(np.tile(p, chains), width)
         lanes = self._lanes(lane_p, lane_p)
         doubtful = [np.arange(0)]
-        static, setting = self._arguments[:2], self.method.setting
         for index, wanted in enumerate(by_round[:rounds]):
-            lanes = lanes._replace(n=padded(starts[:, index].repeat(len(p)), self.lane_count))
+            lanes = lanes._replace(n=padded(starts[:, index].repeat(len(p)), width))
             if restarts[index] or len(doubtful[-1]):
                 state = self._start(lanes)
                 peak = state.tails[0].copy()
-            state, block = run_compiled(
-                recurrence.walk, WIDE_VECTORS, static, setting, lanes, state
-            )
+            arguments = self._static, (lanes, state), self.method.setting
+            state, block = self.route.run(recurrence.walk, *arguments, options=WIDE_VECTORS)
             rows = self._without_cancelled(np.asarray(block), peak)
             rows = rows[:, : chains * len(p)].reshape(BLOCK, chains, len(p))
             first, last = wanted[0], wanted[-1]
@@ -155,7 +182,7 @@ class _Side:
 
     def _without_cancelled(self, rows: Floats, peak: Floats) -> Floats:
         """NaN from where a tail has fallen so far below its `peak` that it has lost its digits."""
-        floor, amplification = self.method.setting.tail / 10, CARRIED_ERROR / _ALLOWED_ERROR
+        floor, amplification = self.method.setting.tail / 10, CARRIED_ERROR / ALLOWED_ERROR
         if floor >= amplification:
             return rows
         # fmax and fmin pass over the NaN of a later tie, which must not hide an earlier fall.
@@ -168,30 +195,28 @@ class _Side:
         return rows
 
     @property
-    def _arguments(self) -> tuple[Any, ...]:
-        mirror = recurrence.mirrors_formula(self.kernel, self.is_upper)
-        return self.kernel, mirror, self.method.setting
+    def _static(self) -> tuple[Kernel, bool]:
+        return self.kernel, recurrence.mirrors_formula(self.kernel, self.is_upper)
 
     def _lanes(self, n: Floats, p: Floats) -> Lanes:
         return Lanes(n, 1 - p, p) if self.is_upper else Lanes(n, p, 1 - p)
 
+    def _find_cut(self, route: Route, lanes: Lanes) -> Floats:
+        arguments = recurrence.find_cut, self._static, lanes, self.method.setting
+        return in_batches(route, *arguments, lanes_on_a_cpu=_LANES_ON_A_CPU, outputs=2)
+
     def _start(self, lanes: Lanes) -> State:
-        cut = np.asarray(recurrence.find_cut(*self._arguments, lanes))
+        cut = self._find_cut(self.route, lanes)[0]
         shapes = recurrence.tail_shapes(self.kernel, self.method.setting.gamma, cut, lanes.n + 1)
-        rows = [recurrence.tail_at(a, b, lanes.p, lanes.q) for a, b in shapes]
+        rows = [recurrence.tails_at(self.route, a, b, lanes.p, lanes.q) for a, b in shapes]
         tails, terms = np.array(rows).swapaxes(0, 1)
         return State(cut, tails, terms, tails[-1])
 
-    def _direct(self, n: Floats, p: Floats) -> Floats:
-        """Single cells from scratch, with the last word given to the bounds that users see."""
+    def _afresh(self, n: Floats, p: Floats) -> Floats:
+        """Single cells from scratch. At a tie the last word goes to the bounds that users see."""
         lanes = self._lanes(n, p)
-        (cut,) = in_batches(
-            lambda *batch: [recurrence.find_cut(*self._arguments, Lanes(*batch))],
-            lanes,
-            self.lane_count,
-            outputs=1,
-        )
-        unsettled = np.arange(len(n))
+        cut, is_in_doubt = self._find_cut(self.route, lanes)
+        unsettled = np.flatnonzero(is_in_doubt)
         while len(unsettled):
             trials, target = np.tile(n[unsettled], 2), np.tile(p[unsettled], 2)
             count = np.r_[cut[unsettled] - 1, cut[unsettled]]
@@ -201,5 +226,4 @@ class _Side:
             before, at_cut = np.where(inside == count, misses, count > 0).reshape(2, -1)
             cut[unsettled] += np.where(before, -1, ~at_cut)
             unsettled = unsettled[before | ~at_cut]
-        shape = cut, n + 1 - cut, lanes.p, lanes.q
-        return in_batches(recurrence.tail_at, shape, self.lane_count, outputs=2)[0]
+        return recurrence.tails_at(self.route, cut, n + 1 - cut, lanes.p, lanes.q)[0]

@@ -9,9 +9,10 @@ from numpy.polynomial import chebyshev
 
 from jconf.arguments.numbers import Floats, Integers
 from jconf.binomial.methods import Method
-from jconf.exact.binomial.recurrence import tail_at
-from jconf.exact.windows import half_width, ranges_joined, slices_up_to
-from jconf.runtime.batches import in_batches, lane_count
+from jconf.exact.binomial.recurrence import HOST_SECONDS_PER_TAIL, tails_at
+from jconf.exact.families import half_width
+from jconf.numerics.ragged import ranges_joined, slices_up_to
+from jconf.runtime.routes import choose_route
 
 # Over a quarter of a standard deviation, nine nodes fix a binomial tail to 1e-13.
 NODES = chebyshev.chebpts2(9)
@@ -91,12 +92,13 @@ class BoundsAtOneSize:
         total = np.tile(np.cumsum(begin - end)[:-1], (len(p), 1))
         starts, stops = np.clip(spans, near[0], near[1])
         lengths = stops - starts
+        route = choose_route(lengths.sum() * len(p) * HOST_SECONDS_PER_TAIL)
         for part in slices_up_to(lengths, _TERMS_AT_ONCE):
             piece = ranges_joined(starts[part], lengths[part]).astype(np.int64)
             count, sign = counts[part].repeat(lengths[part]), signs[part].repeat(lengths[part])
             count = np.tile(count, len(p))
             arguments = count, self.n + 1 - count, p[:, piece].ravel(), q[:, piece].ravel()
-            tails = in_batches(tail_at, arguments, lane_count(1024), outputs=2)[0]
+            tails = tails_at(route, *arguments)[0]
             for row, values in zip(total, tails.reshape(len(p), -1), strict=True):
                 row += np.bincount(piece, sign * values, minlength=len(row))
         return total

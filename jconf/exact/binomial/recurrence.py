@@ -1,4 +1,4 @@
-"""The compiled core of the fast path: one miss probability, carried from n to n + 1.
+"""The recurrence: one miss probability, carried from n to n + 1.
 
 If a method's bounds are ordered, the counts whose lower bound exceeds p are those from some
 *cut* upwards, and the miss probability is the binomial tail from the cut. With one more trial
@@ -9,25 +9,29 @@ Where rounding could decide a comparison, the lane turns to NaN, and the caller 
 cells afresh.
 """
 
-import functools
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
+from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import Kernel, Setting, TailTest
 from jconf.numerics.beta import beta_tails
-from jconf.numerics.roots import first_true
-from jconf.runtime.devices import across_devices
+from jconf.numerics.roots import first_true_in_doubt
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.batches import in_batches
+from jconf.runtime.compiling import WIDE_VECTORS
+from jconf.runtime.routes import Route
+from jconf.runtime.xla import computed_once
+
+HOST_SECONDS_PER_TAIL = 4e-6
 
 BLOCK = 128
-"""Steps in n for each call."""
+"""The steps in n that one call takes."""
 
-# A bound this close to p, relatively, may fall on its other side in other compiled code.
+# A bound this close to p, relatively, may fall on its other side when it is computed otherwise.
 _NEAR_TIE = 1e-13
 CARRIED_ERROR = 1e-12
 """The rounding error of a carried tail, relative to the largest value that it has had."""
+ALLOWED_ERROR = 1e-8
+"""A miss probability may be off by this much of itself, or by a tenth as much of alpha/2."""
 
 
 class Lanes(NamedTuple):
@@ -57,15 +61,18 @@ def mirrors_formula(kernel: Kernel, is_upper: bool) -> bool:
     return is_upper and (kernel.test is None or kernel.mirror_test is not None)
 
 
-@jax.jit
-def tail_at(a: Array, b: Array, p: Array, q: Array) -> tuple[Array, Array]:
-    """One row of a state's `tails`, and of its `terms`."""
-    return across_devices(lambda lanes: _tail_at(*lanes), (a, b, p, q))
-
-
-def _tail_at(a: Array, b: Array, p: Array, q: Array) -> tuple[Array, Array]:
+def tail_at(lanes: tuple[Array, ...]) -> tuple[Array, Array]:
+    """One row of a state's `tails`, and of its `terms`, from (a, b, p, q)."""
+    a, b, p, q = lanes
     value, _, pmf = beta_tails(a, b, p, q)
     return value, pmf / (a + b)
+
+
+def tails_at(route: Route, a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
+    """`tail_at` for flat arrays of any length."""
+    return in_batches(
+        route, tail_at, (), (a, b, p, q), lanes_on_a_cpu=1024, outputs=2, options=WIDE_VECTORS
+    )
 
 
 def tail_shapes(kernel: Kernel, gamma: Any, cut: Any, n: Any) -> list[tuple[Any, Any]]:
@@ -79,78 +86,82 @@ def tail_shapes(kernel: Kernel, gamma: Any, cut: Any, n: Any) -> list[tuple[Any,
 def _excess(kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes, state: State) -> Any:
     """A number that is positive if the count at the cut misses p, and its rounding error."""
     count = state.cut
+    xp = namespace(count)
     n, p, q = lanes
     if kernel.test is None:
         lower, upper = kernel.bounds(n - count if mirror else count, n, setting)
         bound, target = (upper, q) if mirror else (lower, p)
-        return (target - bound if mirror else bound - target), jnp.where(
-            bound < 1, _NEAR_TIE * target, 0.0
-        )
+        rounding = xp.where(bound < 1, _NEAR_TIE * target, 0.0)
+        return target - bound if mirror else bound - target, rounding
 
-    slack = _NEAR_TIE + 4e-16 / jnp.maximum(jnp.minimum(p, q), 1e-16)  # in the log-odds
+    slack = _NEAR_TIE + 4e-16 / xp.maximum(xp.minimum(p, q), 1e-16)  # in the log-odds
     is_open = count + setting.gamma == 0
     if isinstance(kernel.test, TailTest):
         a, b = tail_shapes(kernel, setting.gamma, count, n)[-1]
         tail, term = state.tails[-1], state.terms[-1]
-        point = term * b * (1 / jnp.where(q > 0, q, 1.0)) if kernel.test.weight else 0.0
+        point = term * b * (1 / xp.where(q > 0, q, 1.0)) if kernel.test.weight else 0.0
         excess = setting.tail - (tail - kernel.test.weight * point)
         rounding = slack * term * a * b + CARRIED_ERROR * (state.tested_peak + setting.tail)
-        is_open |= q == 0
+        is_open = is_open | (q == 0)
     else:
         counts = count + setting.gamma, n - count + setting.gamma
         test = kernel.mirror_test if mirror and kernel.mirror_test else kernel.test
         value, slope = test(p, q, *counts, setting)
         excess, rounding = -value, slack * slope
-    return jnp.where(is_open, -1.0, excess), jnp.where(is_open, 0.0, rounding)
+    return xp.where(is_open, -1.0, excess), xp.where(is_open, 0.0, rounding)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def find_cut(kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes) -> Array:
-    """The least count that misses, or n + 1. It may be one off where a bound ties with p."""
+def find_cut(kernel: Kernel, mirror: bool, lanes: Any, setting: Setting) -> tuple[Array, Array]:
+    """The least count that misses, or n + 1; and whether it may be one off, as at a tie with p."""
+    n, p, q = lanes
+    xp = namespace(n)
+    # n = 0 is only ever a starting point, and takes the cut from which n = 1 is one step.
+    last, n = n + 1, xp.maximum(n, 1)
+    lanes = Lanes(n, p, q)
 
-    def search(lanes: Lanes, setting: Setting) -> Array:
-        # n = 0 is only ever a starting point, and takes the cut from which n = 1 is one step.
-        last, lanes = lanes.n + 1, lanes._replace(n=jnp.maximum(lanes.n, 1))
-        n, p, q = lanes
+    def misses(count: Array) -> tuple[list[Array], Array]:
+        tail = term = 0.0
+        if isinstance(kernel.test, TailTest):
+            tail, term = tail_at((*tail_shapes(kernel, setting.gamma, count, n)[-1], p, q))
+        value, rounding = _excess(
+            kernel, mirror, setting, lanes, State(count, [tail], [term], tail)
+        )
+        return [value > 0], ~(xp.abs(value) >= rounding)
 
-        def misses(count: Array) -> Array:
-            value, term = _tail_at(*tail_shapes(kernel, setting.gamma, count, n)[-1], p, q)
-            state = State(count, [value], [term], value)
-            return _excess(kernel, mirror, setting, lanes, state)[0] > 0
+    guess = n * p + setting.z * xp.sqrt(n * p * q) + setting.gamma * (p - q) + 0.5
+    return first_true_in_doubt(misses, guess, last)
 
-        guess = n * p + setting.z * jnp.sqrt(n * p * q) + setting.gamma * (p - q) + 0.5
-        return first_true(misses, guess, last)
 
-    return across_devices(search, lanes, setting)
+def add_trial(
+    stays: Array, a: Array, b: Array, p: Array, q: Array, tail: Array, term: Array
+) -> Any:
+    """From I_p(a, b) and its term to those at (a, b + 1) if the cut `stays`, else at (a + 1, b)."""
+    xp = namespace(a)
+    following = term * ((a + b) * xp.where(stays, q, p) / (xp.where(stays, b, a) + 1))
+    return tail + term * xp.where(stays, a, -b), following
 
 
 def walk(
-    kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes, state: State
+    kernel: Kernel, mirror: bool, lanes_and_state: tuple[Lanes, State], setting: Setting
 ) -> tuple[State, Array]:
     """The state at n + BLOCK, and a row of miss probabilities for each of n + 1 … n + BLOCK."""
+    start, state = lanes_and_state
+    xp = namespace(start.n)
+    shifts = xp.array(tail_shapes(kernel, setting.gamma, 0.0, 0.0)).T[..., None]
 
-    def block(share: tuple[Lanes, State], setting: Setting) -> tuple[State, Array]:
-        start, state = share
+    def step(carry: Any, trials: Array) -> tuple[Any, Array]:
+        move, tails, terms = carry
+        cut, n = xp.ceil(move), start.n + trials
+        now = State(cut, tails, terms, state.tested_peak)
+        excess, rounding = _excess(kernel, mirror, setting, start._replace(n=n), now)
+        # One array holds both the old cut and, as a half, whether it rises.
+        rise = xp.where(xp.abs(excess) >= rounding, xp.where(excess > 0, 0.0, 0.5), xp.nan)
+        move = computed_once(cut + rise)
 
-        def add_trial(carry: Any, trials: Array) -> tuple[Any, Array]:
-            move, tails, terms = carry
-            cut, n = jnp.ceil(move), start.n + trials
-            now = State(cut, tails, terms, state.tested_peak)
-            excess, rounding = _excess(kernel, mirror, setting, start._replace(n=n), now)
-            rise = jnp.where(jnp.abs(excess) >= rounding, jnp.where(excess > 0, 0, 1.0), jnp.nan)
-            # One array holds the old cut and its rise. XLA repeats whatever it thinks cheap in
-            # each use, and this division by a disguised 2 keeps it from repeating the test.
-            move = (2 * cut + rise) / (2 + 0 * rise)
+        cut = xp.floor(move)
+        a, b = cut + shifts[0], n - cut + shifts[1]
+        tails, terms = add_trial(move == cut, a, b, start.p, start.q, tails, terms)
+        return (move, tails, terms), xp.where((move > n) | (tails[0] < 0), 0.0, tails[0])
 
-            cut = jnp.floor(move)
-            stays = move == cut
-            a, b = cut + shifts[0], n - cut + shifts[1]
-            tails += terms * jnp.where(stays, a, -b)
-            terms *= (a + b) * jnp.where(stays, start.q, start.p) / (jnp.where(stays, b, a) + 1)
-            return (move, tails, terms), jnp.where((move > n) | (tails[0] < 0), 0.0, tails[0])
-
-        shifts = jnp.array(tail_shapes(kernel, setting.gamma, 0.0, 0.0)).T[..., None]
-        (move, tails, terms), rows = jax.lax.scan(add_trial, state[:3], jnp.arange(1.0, BLOCK + 1))
-        return State(jnp.ceil(move), tails, terms, state.tested_peak), rows
-
-    return across_devices(block, (lanes, state), setting, axis=-1)
+    (move, tails, terms), rows = xp.scan(step, state[:3], xp.arange(1.0, BLOCK + 1))
+    return State(xp.ceil(move), tails, terms, state.tested_peak), rows

@@ -11,16 +11,16 @@ from jconf.arguments.names import SAMPLE_SIZES, choose, label_methods
 from jconf.arguments.numbers import Floats, grid_axis, probability_axis, require
 from jconf.binomial.methods import Method, resolve
 from jconf.exact.binomial.fixed_size import LARGEST_N, fill_fixed, seconds_for_rows
+from jconf.exact.families import POISSON
 from jconf.exact.random_size import (
     EMPTY_RULES,
     Empty,
     average_over_sizes,
     new_sizes,
-    size_window,
 )
-from jconf.exact.windows import slices_up_to
+from jconf.numerics.ragged import slices_up_to
 from jconf.results.datasets import size_labels, study_attrs
-from jconf.runtime.threads import on_all_cores, thread_count
+from jconf.runtime.threads import core_count, in_threads
 
 _TILE_SECONDS = 1.0
 _TILE_CELLS = 2**22
@@ -76,7 +76,7 @@ class ExactStudy:
         seconds = seconds_for_rows(method, n, p, self.width)
         if self.sample_size == "fixed":
             return seconds
-        first, last = size_window(n, self.confidence.alpha)
+        first, last = POISSON.window(1, n, self.confidence.alpha)
         return seconds * new_sizes(first, last) + (last - first) * (5e-9 + 5e-11 * len(p))
 
     def tiles(self, n: Floats, p: Floats) -> list[Tile]:
@@ -114,10 +114,8 @@ class ExactStudy:
                 out[1:],
             )
             self._add_empty_sample(tile.n[:, None], out[1:])
-        edges = np.linspace(
-            0, len(tile.n), 1 + min(thread_count(), 1 + out.size // 2**19), dtype=int
-        )
-        on_all_cores(_fill_coverage, [out[:, a:b] for a, b in itertools.pairwise(edges)])
+        edges = np.linspace(0, len(tile.n), 1 + min(core_count(), 1 + out.size // 2**19), dtype=int)
+        in_threads(_fill_coverage, [out[:, a:b] for a, b in itertools.pairwise(edges)])
         return out
 
     def _add_empty_sample(self, means: Floats, out: Floats) -> None:

@@ -4,7 +4,6 @@ Observation j of a replication depends only on the key, the replication's number
 method sees the same samples, although each kind of method draws them for itself.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -23,7 +22,7 @@ FOR_SAMPLES, FOR_SIZES, FOR_METHODS = range(3)
 # One step draws 5 × 256 values, which stay in the first-level cache. XLA would hand a larger step
 # to its thread pool, at a loss.
 _ROWS = 5
-_CPU_LANES = 256
+CPU_LANES = 256
 
 
 def draw_sizes(sizes: Histogram, key: Array, replications: Array) -> Array:
@@ -43,13 +42,14 @@ def stream_moments(
     table: SamplingTable, unit: Array, key: Array, replications: Array, n: Array
 ) -> Moments:
     """The moments of the same samples. `n` is one size or one for each, and need not be static."""
-    lanes = min(_CPU_LANES, len(replications)) if on_cpu() else len(replications)
+    lanes = min(CPU_LANES, len(replications)) if on_cpu() else len(replications)
     states = replication_bits(key, replications, FOR_SAMPLES).reshape(-1, lanes)
-    sums_of = functools.partial(_power_sums, table, 1 / unit)
-    if n.ndim:
-        sums = jax.lax.map(lambda both: sums_of(*both), (states, n.reshape(states.shape)))
-    else:
-        sums = jax.lax.map(lambda states: sums_of(states, n), states)
+    sizes = n.reshape(states.shape) if n.ndim else jnp.full(len(states), n)
+    # A short block is filled up with repeats of its last replication, which need no draws.
+    firsts, lasts = replications[::lanes], replications[lanes - 1 :: lanes]
+    is_repeat = jnp.concatenate([jnp.array([False]), firsts[1:] == lasts[:-1]])
+    sizes = jnp.where(is_repeat, 1, sizes.T).T
+    sums = jax.lax.map(lambda both: _power_sums(table, 1 / unit, *both), (states, sizes))
     origin, totals = jax.tree.map(jnp.ravel, sums)
     return moments_of_sums(n, origin, unit, totals)
 

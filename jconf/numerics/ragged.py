@@ -1,21 +1,11 @@
-"""Which values of a count matter: those of a window about its mean."""
+"""Runs of numbers of unequal lengths, held in one flat array."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jconf.arguments.numbers import Floats
-
-
-def half_width(variance: Any, alpha: float) -> Any:
-    """Bernstein's bound on how far a binomial or Poisson count strays from its mean.
-
-    Beyond it, each tail holds too little to show in a coverage or in a miss probability.
-    """
-    exponent = -math.log(min(1e-12, 1e-10 * alpha))
-    return exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * variance)
 
 
 def ranges_joined(starts: NDArray[Any], lengths: NDArray[np.int64]) -> Floats:

@@ -1,0 +1,100 @@
+"""Families of counts: what exact coverage needs to know of their probabilities.
+
+A count's distribution is fixed by a known `size`, such as the number of trials, and by the `truth`
+that an interval is meant to cover. Probabilities take NumPy or JAX arrays.
+"""
+
+import abc
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from jconf.arguments.numbers import Floats
+from jconf.numerics.probabilities import (
+    binomial_divergence,
+    binomial_scale,
+    poisson_divergence,
+    stirling_ratio,
+)
+from jconf.runtime.arrays import Array, namespace
+
+
+def half_width(variance: Any, alpha: float) -> Any:
+    """Bernstein's bound on how far a binomial or Poisson count strays from its mean.
+
+    Beyond it, each tail holds too little to show in a coverage or in a miss probability.
+    """
+    exponent = -math.log(min(1e-12, 1e-10 * alpha))
+    return exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * variance)
+
+
+@dataclasses.dataclass(frozen=True)
+class Family(abc.ABC):
+    """P(x) = scale·exp(-divergence), which is Loader's form. Equal families share compiled code."""
+
+    @abc.abstractmethod
+    def mean(self, size: Array, truth: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def window(self, size: Any, truth: Any, alpha: float) -> tuple[Floats, Floats]:
+        """The least and the greatest count that matter at this error rate."""
+
+    @abc.abstractmethod
+    def scale(self, x: Array, size: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def divergence(self, x: Array, size: Array, truth: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def ratio(self, x: Array, size: Array, truth: Array) -> tuple[Array, Array]:
+        """The numerator and the denominator of P(x + 1)/P(x)."""
+
+    def pmf(self, x: Array, size: Array, truth: Array) -> Array:
+        return self.scale(x, size) * namespace(x, truth).exp(-self.divergence(x, size, truth))
+
+
+class Binomial(Family):
+    """Successes in `size` trials, each with the chance `truth`."""
+
+    def mean(self, size: Array, truth: Array) -> Array:
+        return size * truth
+
+    def window(self, size: Any, truth: Any, alpha: float) -> tuple[Floats, Floats]:
+        mean, reach = size * truth, half_width(size * truth * (1 - truth), alpha)
+        return np.maximum(np.ceil(mean - reach), 0), np.minimum(np.floor(mean + reach), size)
+
+    def scale(self, x: Array, size: Array) -> Array:
+        return binomial_scale(x, size - x)
+
+    def divergence(self, x: Array, size: Array, truth: Array) -> Array:
+        return binomial_divergence(x, size - x, truth, 1 - truth)
+
+    def ratio(self, x: Array, size: Array, truth: Array) -> tuple[Array, Array]:
+        return (size - x) * truth, (x + 1) * (1 - truth)
+
+
+class Poisson(Family):
+    """Events during the exposure `size`, at the rate `truth`."""
+
+    def mean(self, size: Array, truth: Array) -> Array:
+        return size * truth
+
+    def window(self, size: Any, truth: Any, alpha: float) -> tuple[Floats, Floats]:
+        mean, reach = size * truth, half_width(size * truth, alpha)
+        # The lower tail is lighter than the normal one.
+        lower_reach = np.sqrt(reach**2 - reach * half_width(0, alpha))
+        return np.maximum(np.ceil(mean - lower_reach), 0), np.floor(mean + reach)
+
+    def scale(self, x: Array, size: Array) -> Array:
+        return 1 / stirling_ratio(x)
+
+    def divergence(self, x: Array, size: Array, truth: Array) -> Array:
+        return poisson_divergence(x, size * truth, x - size * truth)
+
+    def ratio(self, x: Array, size: Array, truth: Array) -> tuple[Array, Array]:
+        return size * truth, x + 1
+
+
+BINOMIAL, POISSON = Binomial(), Poisson()

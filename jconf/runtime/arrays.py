@@ -1,0 +1,171 @@
+"""One formula for NumPy and JAX: it asks for the `namespace` of its arguments, called `xp`.
+
+`xp` has NumPy's functions, and the few loops and helpers of `OnHost`. JAX is imported only when
+a JAX array turns up. A formula must not change its arguments in place, which NumPy would allow.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from statistics import NormalDist
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""An array or a single number, of NumPy or of JAX."""
+
+_HOST_TYPES = (float, np.ndarray, np.generic, int)
+_TERMS_AT_ONCE = 2**15
+
+
+def namespace(*values: Array) -> Any:
+    for value in values:
+        if not isinstance(value, _HOST_TYPES):
+            return _in_jax()
+    return HOST
+
+
+@functools.cache
+def _in_jax() -> Any:
+    from jconf.runtime.jax_arrays import InJax
+
+    return InJax()
+
+
+def _stacked(results: Sequence[Any]) -> Any:
+    first = results[0]
+    if not isinstance(first, tuple):
+        return None if first is None else np.array(results)
+    fields = map(_stacked, zip(*results, strict=True))
+    return type(first)(*fields) if hasattr(first, "_fields") else tuple(fields)
+
+
+def _rows(arrays: Any) -> Any:
+    return zip(*arrays, strict=True) if isinstance(arrays, tuple) else arrays
+
+
+class OnHost:
+    """NumPy, with Python's loops in place of those of `jax.lax`. Run it with errors ignored."""
+
+    is_host = True
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, getattr(np, name))
+        return getattr(np, name)
+
+    # On single numbers NumPy's own versions of these five take most of a formula's time.
+
+    @staticmethod
+    def where(condition: Array, chosen: Array, other: Array) -> Array:
+        if type(condition) is np.bool_ and isinstance(chosen, float) and isinstance(other, float):
+            return np.float64(chosen if condition else other)
+        return np.where(condition, chosen, other)
+
+    @staticmethod
+    def minimum(a: Array, b: Array) -> Array:
+        if isinstance(a, float) and isinstance(b, float | int):
+            return np.float64(a if a <= b or a != a else b)
+        return np.minimum(a, b)
+
+    @staticmethod
+    def maximum(a: Array, b: Array) -> Array:
+        if isinstance(a, float) and isinstance(b, float | int):
+            return np.float64(a if a >= b or a != a else b)
+        return np.maximum(a, b)
+
+    def clip(self, values: Array, least: Array, most: Array) -> Array:
+        return self.minimum(self.maximum(values, least), most)
+
+    @staticmethod
+    def broadcast_arrays(*arrays: Array) -> Sequence[Array]:
+        if all(type(array) is np.float64 for array in arrays):
+            return arrays
+        return np.broadcast_arrays(*arrays)
+
+    @staticmethod
+    def while_loop(goes_on: Callable[[Any], Array], step: Callable[[Any], Any], state: Any) -> Any:
+        while goes_on(state):
+            state = step(state)
+        return state
+
+    @staticmethod
+    def fori_loop(start: int, stop: Array, step: Callable[[Array, Any], Any], state: Any) -> Any:
+        for index in range(start, int(stop)):
+            state = step(index, state)
+        return state
+
+    @staticmethod
+    def scan(step: Callable[..., Any], state: Any, inputs: Any, reverse: bool = False) -> Any:
+        order, outputs = slice(None, None, -1 if reverse else 1), []
+        for row in list(_rows(inputs))[order]:
+            state, output = step(state, row)
+            outputs.append(output)
+        return state, _stacked(outputs[order])
+
+    @staticmethod
+    def map(function: Callable[[Any], Any], inputs: Any) -> Any:
+        return _stacked([function(row) for row in _rows(inputs)])
+
+    @staticmethod
+    def cond(condition: Array, if_true: Callable[[], Any], if_false: Callable[[], Any]) -> Any:
+        return if_true() if condition else if_false()
+
+    @staticmethod
+    def nest(
+        count: Array, term: Callable[[Array], Any], prepend: Callable[..., Any], rest: Any
+    ) -> Any:
+        """A continued fraction or Horner's rule: `rest = prepend(*term(m), rest)`, m = count … 1.
+
+        `rest` is an array, or a tuple of arrays of one shape.
+        """
+        shape = np.shape(rest[0] if isinstance(rest, tuple) else rest)
+        numbers = np.arange(int(count), 0, -1)
+        # The terms do not depend on each other, so small ones share their calls to NumPy.
+        at_once = max(1, _TERMS_AT_ONCE // max(1, math.prod(shape)))
+        for start in range(0, len(numbers), at_once):
+            parts = term(numbers[start : start + at_once].reshape(-1, *[1] * len(shape)))
+            for one in zip(*parts, strict=True):
+                rest = prepend(*one, rest)
+        return rest
+
+    @staticmethod
+    def each(function: Callable[..., Any], *cases: tuple[Array, ...]) -> Sequence[Any]:
+        """An elementwise function for each tuple of arguments. JAX compiles it only once."""
+        return [function(*case) for case in cases]
+
+    @staticmethod
+    def look_up(table: Array, index: Array) -> Array:
+        """`table[index]` for an index that is known to be in range."""
+        return table.take(index, axis=0, mode="clip")
+
+    @staticmethod
+    def add_at(table: Array, index: Array, amounts: Array) -> Array:
+        """The flat table with amounts added at places that may repeat. The old one is used up."""
+        np.add.at(table, index.ravel(), np.broadcast_to(amounts, index.shape).ravel())
+        return table
+
+    @staticmethod
+    def set_row(table: Array, row: Array, values: Array) -> Array:
+        """The table with a row replaced. The old one is used up."""
+        table[row] = values
+        return table
+
+    @staticmethod
+    def stop_gradient(values: Any) -> Any:
+        return values
+
+    @staticmethod
+    def ndtr(z: Array) -> Array:
+        """Φ, for a few numbers. SciPy's would take longer to import than most calls take."""
+        return np.vectorize(math.erfc, [float])(-z / math.sqrt(2))[()] / 2
+
+    @staticmethod
+    def ndtri(probability: Array) -> Array:
+        def quantile(p: float) -> float:
+            return NormalDist().inv_cdf(p) if 0 < p < 1 else (p - 0.5) * math.inf
+
+        return np.vectorize(quantile, [float])(probability)[()]
+
+
+HOST = OnHost()

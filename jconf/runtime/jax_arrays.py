@@ -1,0 +1,57 @@
+"""JAX's side of `arrays.namespace`. `OnHost` says what each helper does."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy import special
+
+# Checking indices that are in range by construction would cost as much as making them.
+IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+def look_up(table: Array, index: Array) -> Array:
+    return jnp.asarray(table).at[index].get(**IN_RANGE)
+
+
+class InJax:
+    is_host = False
+
+    while_loop = staticmethod(jax.lax.while_loop)
+    fori_loop = staticmethod(jax.lax.fori_loop)
+    scan = staticmethod(jax.lax.scan)
+    map = staticmethod(jax.lax.map)
+    cond = staticmethod(jax.lax.cond)
+    stop_gradient = staticmethod(jax.lax.stop_gradient)
+    look_up = staticmethod(look_up)
+    ndtr = staticmethod(special.ndtr)
+    ndtri = staticmethod(special.ndtri)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp, name)
+
+    @staticmethod
+    def nest(
+        count: Array, term: Callable[[Array], Any], prepend: Callable[..., Any], rest: Any
+    ) -> Any:
+        count = jnp.asarray(count, jnp.int32)
+        return jax.lax.fori_loop(
+            jnp.int32(0), count, lambda done, rest: prepend(*term(count - done), rest), rest
+        )
+
+    @staticmethod
+    def each(function: Callable[..., Any], *cases: tuple[Array, ...]) -> Sequence[Any]:
+        arrays = jnp.broadcast_arrays(*(array for case in cases for array in case))
+        width = len(cases[0])
+        result = function(*(jnp.stack(arrays[place::width]) for place in range(width)))
+        return [jax.tree.map(lambda rows, i=i: rows[i], result) for i in range(len(cases))]
+
+    @staticmethod
+    def add_at(table: Array, index: Array, amounts: Array) -> Array:
+        return table.at[index].add(amounts, **IN_RANGE)
+
+    @staticmethod
+    def set_row(table: Array, row: Array, values: Any) -> Array:
+        return table.at[row].set(values, **IN_RANGE)

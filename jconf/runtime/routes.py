@@ -1,0 +1,110 @@
+"""Where a piece of work runs: small work at once in NumPy, and large work compiled by JAX.
+
+The choice rests on an estimate from the request, never on a clock or on what has been compiled,
+so a call takes the same route every time.
+"""
+
+import contextlib
+import contextvars
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jconf.runtime.compiling import Options, run_compiled
+from jconf.runtime.devices import across_devices, active_devices, on_cpu
+from jconf.runtime.precision import float64
+from jconf.runtime.threads import on_all_cores, thread_count
+
+# NumPy may take this long over one piece of work: nobody waits for it, even in a loop.
+HOST_SECONDS = 0.1
+# Importing JAX and compiling a first program take about this long.
+START_UP_SECONDS = 3.0
+
+_HOST_LANES = 2**13
+_ACCELERATOR_LANES = 2**16
+
+_repeats = contextvars.ContextVar("repeats", default=1.0)
+_spare_seconds = contextvars.ContextVar("spare_seconds", default=0.0)
+
+
+def choose_route(host_seconds: float, patience: float = 1) -> "Route":
+    """From a rough guess at the time that the work would take in NumPy.
+
+    `patience` multiplies the time that NumPy may take, for work that is slow to compile.
+    """
+    if host_seconds * _repeats.get() > START_UP_SECONDS:
+        return DEVICE
+    if host_seconds <= patience * HOST_SECONDS:
+        return HOST
+    if host_seconds > _spare_seconds.get():
+        return DEVICE
+    _spare_seconds.set(_spare_seconds.get() - host_seconds)
+    return HOST
+
+
+@contextlib.contextmanager
+def repeated(times: float) -> Iterator[None]:
+    """The work inside is one of so many steps, which together may be worth compiling."""
+    token = _repeats.set(_repeats.get() * times)
+    try:
+        yield
+    finally:
+        _repeats.reset(token)
+
+
+@contextlib.contextmanager
+def one_off() -> Iterator[None]:
+    """The process ends with this work, so NumPy may take as long as starting JAX would."""
+    token = _spare_seconds.set(START_UP_SECONDS)
+    try:
+        yield
+    finally:
+        _spare_seconds.reset(token)
+
+
+@dataclasses.dataclass(frozen=True)
+class Route:
+    is_host: bool
+
+    def lanes(self, on_a_cpu: int, needed: int) -> int:
+        """How many elements one call handles. Compiled code has one length, whatever is needed."""
+        if self.is_host:
+            return max(1, min(needed, _HOST_LANES))
+        return (on_a_cpu if on_cpu() else _ACCELERATOR_LANES) * len(active_devices())
+
+    def run(
+        self,
+        function: Callable[..., Any],
+        static: tuple[Any, ...],
+        lanes: Any,
+        *common: Any,
+        options: Options = (),
+    ) -> Any:
+        """`function(*static, lanes, *common)` in float64.
+
+        The devices divide the last axis of every array in `lanes`, and of the result.
+        """
+        if self.is_host:
+            with np.errstate(all="ignore"):
+                return function(*static, lanes, *common)
+        with float64():
+            return run_compiled(on_each_device, options, (function, static), lanes, *common)
+
+    def threads(self) -> int:
+        return 1 if self.is_host else thread_count()
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """On all cores, if the work is compiled; NumPy's small steps would wait for the GIL."""
+        return list(map(function, items)) if self.is_host else on_all_cores(function, items)
+
+
+HOST, DEVICE = Route(is_host=True), Route(is_host=False)
+
+
+def on_each_device(
+    function: Callable[..., Any], static: tuple[Any, ...], lanes: Any, *common: Any
+) -> Any:
+    return across_devices(functools.partial(function, *static), lanes, *common, axis=-1)
