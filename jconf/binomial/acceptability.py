@@ -7,6 +7,8 @@ sum first falls and then rises, so it crosses alpha upwards at most once: the bo
 crossing or the jump, whichever comes first.
 """
 
+from collections.abc import Sequence
+
 from jconf.binomial.inverted import (
     CLOPPER_PEARSON,
     clopper_pearson,
@@ -16,8 +18,27 @@ from jconf.binomial.inverted import (
 from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.quantiles import binomial_quantile
-from jconf.numerics.roots import probabilities_of, solve_for_log_odds
+from jconf.numerics.roots import probabilities_of, slope_to_the_root, solve_for_log_odds
 from jconf.runtime.arrays import Array, namespace
+
+
+def _with_derivatives(
+    tail: Array, point: Array, count: Array, n: Array, p: Array, q: Array
+) -> tuple[Array, Array, Array]:
+    """A tail with its edge just below `count`, and its two derivatives in the log-odds.
+
+    `point` is P(X = count), or minus that for a lower tail.
+    """
+    slope = point * count * q
+    return tail, slope, slope * (count * q - (n + 1 - count) * p)
+
+
+def _log_ratio(above: Sequence[Array], below: Sequence[Array]) -> tuple[Array, Array]:
+    """The log of a quotient and the slope that leads to its root, from two derivatives of each."""
+    rise, fall = above[1] / above[0], below[1] / below[0]
+    curvature = (above[2] / above[0] - rise * rise) - (below[2] / below[0] - fall * fall)
+    value = namespace(rise).log(above[0] / below[0])
+    return value, slope_to_the_root(value, rise - fall, curvature)
 
 
 def _acceptance(
@@ -31,11 +52,15 @@ def _acceptance(
         return from_count, before_count, pmf * (n + 1 - count) / ((n + 1) * q)
 
     (own, _, at_x), (_, opposite, joining) = xp.each(tails_and_point, (x,), (jump,))
-    own_slope, opposite_slope = at_x * x * q, -joining * jump * q
-    joined, joined_slope = opposite + joining, -joining * (n - jump) * p
+    own, opposite = (
+        _with_derivatives(own, at_x, x, n, p, q),
+        _with_derivatives(opposite, -joining, jump, n, p, q),
+    )
+    following = joining * (n - jump) * p / ((jump + 1) * q)
+    joined = _with_derivatives(opposite[0] + joining, -following, jump + 1, n, p, q)
 
-    at_jump = xp.log(own / joined), own_slope / own - joined_slope / joined
-    at_sum = xp.log((own + opposite) / alpha), (own_slope + opposite_slope) / (own + opposite)
+    at_jump = _log_ratio(own, joined)
+    at_sum = _log_ratio([a + b for a, b in zip(own, opposite, strict=True)], (alpha, 0, 0))
     # Follow whichever condition Newton's method expects to be met first.
     sum_is_first = (at_sum[1] > 0) & (at_sum[0] * at_jump[1] > at_jump[0] * at_sum[1])
     value, slope = (xp.where(sum_is_first, *both) for both in zip(at_sum, at_jump, strict=True))

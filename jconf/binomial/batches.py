@@ -6,7 +6,6 @@ from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import Bounds, Kernel, Setting
 from jconf.runtime.arrays import Array
 from jconf.runtime.batches import in_batches
-from jconf.runtime.compiling import WIDE_VECTORS
 from jconf.runtime.routes import Route
 
 _FEWEST_WORTH_SHARING = 64
@@ -22,7 +21,15 @@ def kernel_bounds(route: Route, kernel: Kernel, setting: Setting, x: Floats, n: 
     arrays = [x, n]
     if kernel.search and not (route.is_host and len(x) == 1):
         arrays.extend(_search(route, kernel, setting, x, n - x))
-    return in_batches(route, bounds_of, (kernel,), arrays, setting, lanes_on_a_cpu=2**14, outputs=2)
+    return in_batches(
+        route,
+        bounds_of,
+        (kernel,),
+        arrays,
+        setting,
+        lanes_on_a_cpu=2048,
+        outputs=2,
+    )
 
 
 def bounds_of(kernel: Kernel, lanes: tuple[Array, ...], setting: Setting) -> Bounds:
@@ -43,9 +50,8 @@ def _search(route: Route, kernel: Kernel, setting: Setting, x: Floats, y: Floats
         (kernel,),
         counts,
         setting,
-        lanes_on_a_cpu=512,
+        lanes_on_a_cpu=256,
         outputs=1,
-        options=WIDE_VECTORS,
     )
     return found[place].reshape(2, -1)
 

@@ -15,6 +15,7 @@ from jconf.arguments.numbers import Floats
 from jconf.numerics.probabilities import (
     binomial_divergence,
     binomial_scale,
+    log_ratio,
     poisson_divergence,
     stirling_ratio,
 )
@@ -51,6 +52,10 @@ class Family(abc.ABC):
     def ratio(self, x: Array, size: Array, truth: Array) -> tuple[Array, Array]:
         """The numerator and the denominator of P(x + 1)/P(x)."""
 
+    @abc.abstractmethod
+    def tilt(self, truth: Array, other: Array) -> Array:
+        """How much more the log of that ratio is at `truth` than at `other`."""
+
     def pmf(self, x: Array, size: Array, truth: Array) -> Array:
         return self.scale(x, size) * namespace(x, truth).exp(-self.divergence(x, size, truth))
 
@@ -74,6 +79,11 @@ class Binomial(Family):
     def ratio(self, x: Array, size: Array, truth: Array) -> tuple[Array, Array]:
         return (size - x) * truth, (x + 1) * (1 - truth)
 
+    def tilt(self, truth: Array, other: Array) -> Array:
+        return log_ratio(truth, other, truth - other) - log_ratio(
+            1 - truth, 1 - other, other - truth
+        )
+
 
 class Poisson(Family):
     """Events during the exposure `size`, at the rate `truth`."""
@@ -95,6 +105,9 @@ class Poisson(Family):
 
     def ratio(self, x: Array, size: Array, truth: Array) -> tuple[Array, Array]:
         return size * truth, x + 1
+
+    def tilt(self, truth: Array, other: Array) -> Array:
+        return log_ratio(truth, other, truth - other)
 
 
 BINOMIAL, POISSON = Binomial(), Poisson()

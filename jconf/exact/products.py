@@ -9,15 +9,15 @@ from jconf.arguments.numbers import Floats
 from jconf.exact.families import Family
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import padded
-from jconf.runtime.compiling import WIDE_VECTORS
 from jconf.runtime.devices import active_devices, on_cpu
 from jconf.runtime.precision import float64
 from jconf.runtime.routes import Route
-from jconf.runtime.xla import hoisted
+from jconf.runtime.xla import computed_once
 
-HOST_SECONDS_PER_WEIGHT = 1e-7
+HOST_SECONDS_PER_WEIGHT = 2e-8
 
-_BLOCKS_AT_ONCE = 32
+_BLOCKS_AT_ONCE = 4
+_TINY = 1e-300
 
 
 def add_expectations(
@@ -33,25 +33,23 @@ def add_expectations(
     """Add to `out[:, i]` the sum over j of P(counts[j]; truths[i]) times `values[:, j]`.
 
     `windows` holds the first and the last count that matter for each truth. They must increase,
-    as must the counts.
+    as must the truths and the counts. No truth may be the largest possible one, such as p = 1.
     """
     is_blas = route.is_host or on_cpu()  # twice as fast as XLA on a CPU, and needs no padding
     height, width = (64, 576) if is_blas else (1024, 1024)
+    at_once = _BLOCKS_AT_ONCE if is_blas else 1
     if not route.is_host:
         width *= len(active_devices())
 
-    def weigh(rows: slice, band: slice) -> Array:
-        x, at = counts[band], truths[rows]
-        if not route.is_host:
-            x, at = padded(x, width), padded(at, height)
-        return route.run(probabilities, (family,), x, np.float64(size), at, options=WIDE_VECTORS)
-
     blocks = _blocks(*windows, counts, height, width)
-    # The weights are made in batches, or XLA's threads and BLAS's would compete.
-    while batch := list(itertools.islice(blocks, _BLOCKS_AT_ONCE)):
-        weights = [weigh(*block) for block in batch]
-        weights = list(map(np.asarray, weights)) if is_blas else weights
-        for (rows, band), block in zip(batch, weights, strict=True):
+    while batch := list(itertools.islice(blocks, at_once)):
+        filled = batch + batch[-1:] * (0 if route.is_host else at_once - len(batch))
+        widest = max(band.stop - band.start for _, band in batch) if route.is_host else width
+        x = np.array([padded(counts[band], widest) for _, band in filled])
+        at = np.array([padded(truths[rows], height) for rows, _ in filled])
+        weights = route.run(probabilities, (family,), x, np.float64(size), at)
+        weights = np.asarray(weights) if is_blas else weights
+        for (rows, band), block in zip(batch, weights, strict=False):
             length, part = rows.stop - rows.start, values[:, band]
             if is_blas:
                 out[:, rows] += block[:length, : part.shape[1]] @ part
@@ -76,8 +74,21 @@ def _blocks(
 
 
 def probabilities(family: Family, counts: Array, size: Array, truths: Array) -> Array:
-    """A row for each truth."""
-    xp, truths = namespace(counts), truths[:, None]
-    found = hoisted(family.scale(counts, size)) * xp.exp(-family.divergence(counts, size, truths))
+    """Over (block, truth, count). The truths of a block increase, and their windows overlap.
+
+    Each row is the block's last one, tilted about its own mean. That takes a single exponential
+    for each probability, and its exponent is a sum of terms that are too small to cancel badly.
+    """
+    xp, counts, truths = namespace(counts), counts[:, None], truths[..., None]
+    mean, base = xp.floor(family.mean(size, truths)), xp.maximum(truths[:, -1:], _TINY)
+    scale, along = (
+        computed_once(family.scale(counts, size)),
+        computed_once(family.divergence(counts, size, base)),
+    )
+    across = computed_once(
+        family.divergence(mean, size, truths) - family.divergence(mean, size, base)
+    )
+    tilt = computed_once(xp.where(truths > 0, family.tilt(truths, base), -1e3))
+    found = scale * xp.exp((counts - mean) * tilt - (along + across))
     # Products that underflow are a hundred times slower than others.
     return xp.where(found > 1e-60 * xp.minimum(family.mean(size, truths), 1), found, 0.0)

@@ -10,7 +10,6 @@ from jconf.exact.table import HasBounds, Table
 from jconf.numerics.ragged import ranges_joined, slices_up_to
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import in_batches, in_one_length
-from jconf.runtime.compiling import WIDE_VECTORS
 from jconf.runtime.routes import Route, choose_route
 
 # Compiled code reads tables of one length, which holds the widest window (n = 1e9, 8σ).
@@ -78,7 +77,7 @@ def _sum(
             (family,),
             lanes,
             [in_one_length(route, row, _TABLE) for row in table],
-            lanes_on_a_cpu=2048,
+            lanes_on_a_cpu=1024,
             outputs=len(table),
         )
         for table in tables
@@ -117,9 +116,7 @@ def sum_segments(family: Family, lanes: tuple[Array, ...], table: list[Array]) -
 def pmfs(route: Route, family: Family, x: Floats, sizes: Floats, truths: Floats) -> Floats:
     """`family.pmf` for flat arrays of any length."""
     lanes = x, sizes, truths
-    return in_batches(
-        route, pmf_of, (family,), lanes, lanes_on_a_cpu=8192, outputs=1, options=WIDE_VECTORS
-    )[0]
+    return in_batches(route, pmf_of, (family,), lanes, lanes_on_a_cpu=1024, outputs=1)[0]
 
 
 def pmf_of(family: Family, lanes: tuple[Array, Array, Array]) -> tuple[Array]:

@@ -5,7 +5,7 @@ JAX's own `betainc` subtracts large log-gammas, and stops without notice after 6
 
 from typing import NamedTuple
 
-from jconf.numerics.probabilities import binomial_pmf
+from jconf.numerics.probabilities import binomial_pmf, quick_log
 from jconf.runtime.arrays import HOST, Array, namespace
 
 _LARGEST_FOR_SCIPY = 1e5
@@ -81,7 +81,8 @@ def _continued_fraction(a: Array, b: Array, p: Array, q: Array) -> Array:
 def _terms_needed(a: Array, distance: Array, variance: Array) -> Array:
     """An envelope, with a margin, of the terms that reach rounding error for a, b ≤ 1e12."""
     xp = namespace(a, distance)
-    in_a_tail = 14 + 400 * variance / distance**2
-    at_the_mean = 14 + 11 * xp.exp(xp.log(variance) / 3) + 120 / variance
-    terms = xp.minimum(xp.minimum(in_a_tail, at_the_mean), 20 + 5 * xp.sqrt(a))
+    in_a_tail = 400 * variance / distance**2
+    at_the_mean = 11.5 * xp.exp(quick_log(variance) / 3) + 200 / variance
+    in_between = 1 / (0.7 / in_a_tail + 1 / at_the_mean)
+    terms = xp.minimum(xp.minimum(14 + in_a_tail, 9 + in_between), 20 + 5 * xp.sqrt(a))
     return xp.floor(xp.where(xp.isfinite(terms), terms, 0.0))

@@ -39,6 +39,12 @@ def log_ratio(k: Array, m: Array, excess: Array) -> Array:
     return power * math.log(2) + (2 * v + rest)
 
 
+def quick_log(x: Array) -> Array:
+    """The logarithm of a positive number, by whichever way vectorizes."""
+    xp = namespace(x)
+    return xp.log(x) if xp.is_host else log_ratio(x, xp.ones_like(x), x - 1)
+
+
 def stirling_ratio(k: Array) -> Array:
     """k! / (k/e)^k, which runs from 1 at k = 0 towards √(2πk)."""
     xp = namespace(k)
@@ -48,8 +54,9 @@ def stirling_ratio(k: Array) -> Array:
     # (k + 1)(k + 2)…(k + 10), multiplied in pairs from the outside in.
     pair = small * (small + 11)
     rising = (pair + 10) * (pair + 18) * (pair + 24) * (pair + 28) * (pair + 30)
-    exponent = polynomial(_STIRLING_SERIES, 1 / raised**2) / raised
-    exponent += xp.where(is_small, small * xp.log(1 + _STIRLING_FROM / small) - _STIRLING_FROM, 0.0)
+    inverse = 1 / raised
+    exponent = polynomial(_STIRLING_SERIES, inverse * inverse) * inverse
+    exponent += xp.where(is_small, -small * quick_log(small * inverse) - _STIRLING_FROM, 0.0)
     lowering = xp.where(is_small, (small + _STIRLING_FROM) ** _STIRLING_FROM / rising, 1.0)
     return xp.where(k == 0, 1.0, xp.sqrt(2 * math.pi * raised) * xp.exp(exponent) * lowering)
 
@@ -70,8 +77,7 @@ def binomial_divergence(x: Array, y: Array, p: Array, q: Array) -> Array:
 
 def binomial_scale(x: Array, y: Array) -> Array:
     """The probability of x successes and y failures at p = x/(x + y), where it is greatest."""
-    of_all, of_x, of_y = namespace(x, y).each(stirling_ratio, (x + y,), (x,), (y,))
-    return of_all / (of_x * of_y)
+    return stirling_ratio(x + y) / (stirling_ratio(x) * stirling_ratio(y))
 
 
 def binomial_pmf(x: Array, y: Array, p: Array, q: Array) -> Array:

@@ -57,6 +57,12 @@ def newton_in_a_bracket(residual: Residual, guess: Array, *parameters: Array) ->
     return exactly_even(root)
 
 
+def slope_to_the_root(value: Array, slope: Array, curvature: Array) -> Array:
+    """The slope with which Newton's step lands where a parabola rises through zero, if it does."""
+    xp, square = namespace(value), slope * slope - 2 * value * curvature
+    return xp.where(square > 0, (slope + xp.sqrt(xp.where(square > 0, square, 1.0))) / 2, slope)
+
+
 def exactly_even(log_odds: Array) -> Array:
     """Symmetric problems have the root 1/2, and a tie at p = 1/2 must not fall by chance."""
     xp = namespace(log_odds)

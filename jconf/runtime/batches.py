@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jconf.runtime.compiling import Options
+from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.precision import float64
 from jconf.runtime.routes import Route
+
+_ELEMENTS_PER_CALL = 2**15
 
 
 def padded(values: NDArray[Any], length: int) -> NDArray[Any]:
@@ -54,7 +56,6 @@ def in_batches(
     *common: Any,
     lanes_on_a_cpu: int,
     outputs: int,
-    options: Options = (),
 ) -> NDArray[np.float64]:
     """An elementwise `function(*static, arrays, *common)` of flat arrays, a row for each output."""
     length = len(arrays[0])
@@ -62,16 +63,47 @@ def in_batches(
         values = route.run(function, static, tuple(array[0] for array in arrays), *common)
         return np.array(values, np.float64)[:, None]
     results, lanes = np.empty((outputs, length)), route.lanes(lanes_on_a_cpu, length)
-    starts = range(0, length, lanes)
+    at_once = lanes if route.is_host else max(1, _ELEMENTS_PER_CALL // lanes) * lanes
+    # Even shares, so that a few calls still keep every thread busy.
+    threads = min(route.threads(), -(-length // lanes))
+    calls = threads * -(-length // (at_once * max(threads, 1)))
 
-    def run(share: range) -> None:
-        for start in share:
-            batch = slice(start, min(start + lanes, length))
-            parts = tuple(a[batch] if route.is_host else padded(a[batch], lanes) for a in arrays)
-            values = route.run(function, static, parts, *common, options=options)
-            for result, value in zip(results, values, strict=True):
-                result[batch] = np.asarray(value)[: batch.stop - start]
+    def run(span: NDArray[np.int64]) -> None:
+        batch, count = slice(*span), span[1] - span[0]
+        if not count:
+            return
+        if route.is_host:
+            values = route.run(function, static, tuple(array[batch] for array in arrays), *common)
+        else:
+            rows = tuple(padded(array[batch], at_once).reshape(-1, lanes) for array in arrays)
+            plan, used = (function, static, outputs), np.int32(-(-count // lanes))
+            values = route.run(for_each_row, plan, rows, used, *common)
+            values = [np.asarray(value).ravel() for value in values]
+        for result, value in zip(results, values, strict=True):
+            result[batch] = value[:count]
 
-    threads = min(route.threads(), max(1, len(starts) // 2))
-    route.map(run, [starts[thread::threads] for thread in range(threads)])
+    if length:
+        route.map(run, list(block_spans(range(length), lanes, calls)))
     return results
+
+
+def for_each_row(
+    function: Callable[..., Sequence[Any]],
+    static: tuple[Any, ...],
+    outputs: int,
+    arrays: tuple[Array, ...],
+    used: Array,
+    *common: Any,
+) -> Array:
+    """A row fits the cache and waits only for its own slowest element; a call is dear."""
+    xp, (rows, lanes) = namespace(*arrays), arrays[0].shape
+
+    def of_row(number_and_row: tuple[Array, tuple[Array, ...]]) -> tuple[Array, ...]:
+        number, row = number_and_row
+        return xp.cond(
+            number < used,
+            lambda: tuple(value.astype(float) for value in function(*static, row, *common)),
+            lambda: (xp.zeros(lanes),) * outputs,
+        )
+
+    return xp.map(of_row, (xp.arange(rows), arrays))

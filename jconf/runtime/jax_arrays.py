@@ -45,7 +45,8 @@ class InJax:
     def each(function: Callable[..., Any], *cases: tuple[Array, ...]) -> Sequence[Any]:
         arrays = jnp.broadcast_arrays(*(array for case in cases for array in case))
         width = len(cases[0])
-        result = function(*(jnp.stack(arrays[place::width]) for place in range(width)))
+        stacked = [jnp.stack(arrays[place::width]) for place in range(width)]
+        result = jax.lax.map(lambda case: function(*case), stacked)
         return [jax.tree.map(lambda rows, i=i: rows[i], result) for i in range(len(cases))]
 
     @staticmethod
@@ -54,4 +55,7 @@ class InJax:
 
     @staticmethod
     def set_row(table: Array, row: Array, values: Any) -> Array:
-        return table.at[row].set(values, **IN_RANGE)
+        values = jnp.broadcast_to(jnp.asarray(values, table.dtype), table.shape[1:])
+        return jax.lax.dynamic_update_index_in_dim(
+            table, values, row, 0, allow_negative_indices=False
+        )

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from jconf.runtime.compiling import Options, run_compiled
+from jconf.runtime.compiling import ARITHMETIC, run_compiled
 from jconf.runtime.devices import across_devices, active_devices, on_cpu
 from jconf.runtime.precision import float64
 from jconf.runtime.threads import on_all_cores, thread_count
@@ -81,7 +81,6 @@ class Route:
         static: tuple[Any, ...],
         lanes: Any,
         *common: Any,
-        options: Options = (),
     ) -> Any:
         """`function(*static, lanes, *common)` in float64.
 
@@ -91,7 +90,7 @@ class Route:
             with np.errstate(all="ignore"):
                 return function(*static, lanes, *common)
         with float64():
-            return run_compiled(on_each_device, options, (function, static), lanes, *common)
+            return run_compiled(on_each_device, ARITHMETIC, (function, static), lanes, *common)
 
     def threads(self) -> int:
         return 1 if self.is_host else thread_count()

@@ -1,10 +1,12 @@
 """Using every core. XLA gives work that fits in the cache to one, so each needs its own calls."""
 
+import contextlib
+import functools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from jconf.runtime.devices import active_devices, on_cpu
 from jconf.runtime.precision import float64
@@ -16,6 +18,7 @@ Result = TypeVar("Result")
 _MOST_THREADS = 8
 
 _this_thread = threading.local()
+_limiting_blas = threading.Lock()
 
 
 def core_count() -> int:
@@ -58,3 +61,26 @@ def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> l
             return function(item)
 
     return in_threads(call, items, thread_count())
+
+
+@contextlib.contextmanager
+def without_blas_threads() -> Iterator[None]:
+    """For small matrix products, which take less time than BLAS needs to wake its threads.
+
+    The limit is the whole process's, so of several threads only the first sets and restores it.
+    """
+    if not _limiting_blas.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting_blas.release()
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

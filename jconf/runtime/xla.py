@@ -18,20 +18,11 @@ def exact_quotient(k: Array, n: Array) -> Array:
 
 
 def computed_once(values: Array) -> Array:
-    """The same values, NaN included, for several expressions to read.
+    """The same values, which are finite or NaN, for several expressions to read.
 
     XLA repeats in each reader whatever it thinks cheap, but it never repeats a division.
     """
     return values if namespace(values).is_host else values / (1 + 0 * values)
-
-
-def hoisted(values: Array) -> Array:
-    """The same values, computed once and not again for each row that they are broadcast to."""
-    if namespace(values).is_host:
-        return values
-    import jax
-
-    return jax.lax.optimization_barrier(values)
 
 
 def stored(make: Callable[[], Array], always_true: Array) -> Array:

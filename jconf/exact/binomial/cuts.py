@@ -1,8 +1,8 @@
 """Miss probabilities from a table of any bounds, by the recurrence with its cuts as data.
 
-Let the cut be the number of counts that do not miss p. If a row of the table is ordered, the
-counts that miss are those from the cut upwards. If not, they differ from those by some counts
-that are out of place, whose probabilities are added or taken away one by one.
+If a row of the table is ordered, the counts that miss p on one side are a tail. If it is not, they
+are the shortest tail that holds them all, less some *strays* in it that do not miss, whose
+probabilities are taken away one by one.
 """
 
 from typing import Any
@@ -19,125 +19,144 @@ from jconf.exact.binomial.recurrence import (
     tails_at,
 )
 from jconf.exact.families import BINOMIAL
-from jconf.exact.sums import pmfs
 from jconf.exact.table import Table
 from jconf.numerics.ragged import ranges_joined
 from jconf.runtime.arrays import Array, namespace
-from jconf.runtime.compiling import WIDE_VECTORS
+from jconf.runtime.batches import padded
 from jconf.runtime.routes import Route
 
 # The cuts of discrete methods wobble about a path that the recurrence can follow, by this much.
 _WOBBLE = 3
-_SMALLEST_TERM = 1e-250
-# With more counts out of place for each cell, it is quicker to sum over x.
+# Below these, products underflow.
+_SMALLEST_TERM, _SMALLEST_P = 1e-250, 1e-60
+# With more strays for each cell, it is quicker to sum over x.
 _MOST_STRAYS = 8
 
 
-def table_misses(route: Route, table: Table, p: Floats, alpha: float, out: Floats) -> bool:
-    """Fill `out` over up to BLOCK consecutive n and increasing p, unless the table is erratic."""
+def table_misses(route: Route, table: Table, p: Floats, alpha: float, out: Floats) -> None:
+    """Fill `out` over up to BLOCK consecutive n and increasing p; NaN where a sum over x is due."""
     lower, upper = table.bounds
-    # A count misses from below the p before its lower rank, and from above those from its upper.
+    width = route.lanes(1024, len(p))
+    p = p if route.is_host else padded(p, -(-len(p) // width) * width)
+    # A count misses from above the p before its lower rank, and from below those from its upper.
     ranks = np.searchsorted(p, lower), np.searchsorted(p, np.maximum(lower, upper), "right")
     # Each row is lifted above the one before it, so that one flat array holds them all in order.
-    lifts = ((len(p) + 1) * np.arange(len(table.sizes), dtype=np.int32)).repeat(table.lengths)
+    shape = len(table.sizes) if route.is_host else BLOCK, len(p) + 1
+    lifts = (shape[1] * np.arange(len(table.sizes))).repeat(table.lengths)
     for is_upper, rank in enumerate(ranks):
-        keys = rank.astype(np.int32) + lifts
-        passed = np.bincount(keys, minlength=lifts[-1] + len(p) + 1).reshape(len(table.sizes), -1)
-        cuts = passed[:, :-1].cumsum(axis=1, dtype=np.int32) + table.first.astype(np.int32)[:, None]
-        strays = _out_of_place(route, table, keys, p)
+        keys = rank + lifts
+        in_order = (
+            np.minimum.accumulate(keys[::-1])[::-1] if is_upper else np.maximum.accumulate(keys)
+        )
+        strays = _strays(table, keys, in_order, p, shape[0])
         if strays is None:
-            return False
+            out[is_upper] = np.nan
+            continue
+        passed = np.bincount(in_order, minlength=shape[0] * shape[1]).reshape(shape)
+        passed[: len(table.sizes), 0] += table.first.astype(np.int64)
+        cuts = passed[:, :-1].cumsum(axis=1, dtype=np.int32)
         if is_upper:
-            cuts = (table.sizes.astype(np.int32) + 1)[:, None] - cuts
+            used = cuts[: len(table.sizes)]
+            np.subtract(table.sizes.astype(np.int32)[:, None] + 1, used, out=used)
         chances = (1 - p, p) if is_upper else (p, 1 - p)
-        _fill_tails(route, table.sizes, cuts, *chances, alpha, out[is_upper])
-        if strays is not _NONE:
-            tails = out[is_upper].copy()
-            out[is_upper] += -strays if is_upper else strays
-            if (_has_cancelled(out[is_upper], tails / 100, alpha)).any():
-                return False
-    return True
-
-
-_NONE = np.zeros(())
+        _fill_tails(route, table.sizes, cuts, strays, *chances, alpha, out[is_upper])
 
 
 def _has_cancelled(value: Array, peak: Array, alpha: Array) -> Array:
-    floor = namespace(value).maximum(value, alpha / 20)
-    return CARRIED_ERROR * peak > ALLOWED_ERROR * floor
+    limit = CARRIED_ERROR / ALLOWED_ERROR * peak
+    return (limit > value) & (limit > alpha / 20)
 
 
-def _out_of_place(route: Route, table: Table, keys: Any, p: Floats) -> Floats | None:
-    """What the lower miss gains from the counts that sorting would move, or None if many."""
-    if (keys[:-1] <= keys[1:]).all():
-        return _NONE
-    in_order = np.sort(keys)
+def _strays(table: Table, keys: Any, in_order: Any, p: Floats, rows: int) -> Floats | None:
+    """Over (n, p), the probability of the strays; None if they are too many."""
     (moved,) = np.nonzero(keys != in_order)
-    own, sorted_ = keys[moved], in_order[moved]
-    lengths = np.abs(own - sorted_).astype(np.int64)
-    shape = len(table.sizes), len(p) + 1
-    if lengths.sum() > _MOST_STRAYS * shape[0] * shape[1]:
+    if not len(moved):
+        return np.zeros((rows, len(p)))
+    keys, in_order = keys[moved], in_order[moved]
+    lengths = np.abs(keys - in_order)
+    if lengths.sum() > _MOST_STRAYS * len(table.sizes) * len(p):
         return None
-    cells = ranges_joined(np.minimum(own, sorted_), lengths).astype(np.int64)
-    row = own // shape[1]
+    row, column = np.divmod(np.minimum(keys, in_order), len(p) + 1)
+    columns = ranges_joined(column, lengths).astype(np.intp)
     x, n = (table.first - table.starts)[row] + moved, table.sizes[row]
-    chances = pmfs(route, BINOMIAL, x.repeat(lengths), n.repeat(lengths), p[cells % shape[1]])
-    gains = np.bincount(cells, np.sign(own - sorted_).repeat(lengths) * chances, np.prod(shape))
-    return gains.reshape(shape)[:, :-1]
+    # Rows are short enough for the terms of C(n, x)·p^x·q^(n - x) to be added as logarithms.
+    with np.errstate(all="ignore"):
+        logs = np.log(BINOMIAL.scale(x, n)) - _log_powers(x, n - x, *_logs(x / n))
+        logs_of_p = (each[columns] for each in _logs(p))
+        logs = logs.repeat(lengths) + _log_powers(
+            x.repeat(lengths), (n - x).repeat(lengths), *logs_of_p
+        )
+    cells = (row * len(p)).repeat(lengths) + columns
+    return np.bincount(cells, np.exp(logs), rows * len(p)).reshape(rows, -1)
+
+
+def _logs(p: Floats) -> tuple[Floats, Floats]:
+    """log p and log q, kept finite so that the power 0 of either is 1."""
+    return np.maximum(np.log(p), -1e3), np.maximum(np.log1p(-p), -1e3)
+
+
+def _log_powers(x: Floats, y: Floats, log_p: Floats, log_q: Floats) -> Floats:
+    return x * log_p + y * log_q
 
 
 def _fill_tails(
-    route: Route, n: Floats, cuts: Any, p: Floats, q: Floats, alpha: float, out: Floats
+    route: Route,
+    n: Floats,
+    cuts: Any,
+    strays: Floats,
+    p: Floats,
+    q: Floats,
+    alpha: float,
+    out: Floats,
 ) -> None:
-    """P(X ≥ cut) over consecutive n."""
+    """P(X ≥ cut) less the strays, over consecutive n. The arguments may be padded beyond `out`."""
     width = route.lanes(1024, len(p))
     for start in range(0, len(p), width):
         columns = slice(start, start + width)
-        lanes = cuts[:, columns], p[columns], q[columns]
-        count = len(lanes[1])
-        if not route.is_host:
-            spare = (0, BLOCK - len(n)), (0, width - count)
-            lanes = tuple(np.pad(each, spare[-each.ndim :], "edge") for each in lanes)
-        found = route.run(follow_cuts, (), lanes, n[0], np.float64(alpha), options=WIDE_VECTORS)
-        out[:, columns] = np.asarray(found)[: len(n), :count]
-    row, column = np.divmod(np.flatnonzero(np.isnan(out)), len(p))
+        lanes = cuts[:, columns], strays[:, columns], p[columns], q[columns]
+        found = route.run(follow_cuts, (), lanes, n[0], np.float64(alpha))
+        out[:, columns] = np.asarray(found)[: len(n), : out.shape[1] - start]
+    cells = row, column = np.divmod(np.flatnonzero(np.isnan(out)), out.shape[1])
     if len(row):
-        cut = cuts[row, column].astype(np.float64)
-        out[row, column] = tails_at(route, cut, n[row] + 1 - cut, p[column], q[column])[0]
+        cut = cuts[cells].astype(np.float64)
+        tails = tails_at(route, cut, n[row] + 1 - cut, p[column], q[column])[0]
+        misses = np.maximum(tails - strays[cells], 0)
+        out[cells] = np.where(_has_cancelled(misses, tails, alpha), np.nan, misses)
 
 
-def follow_cuts(lanes: tuple[Array, Array, Array], first_n: Array, alpha: Array) -> Array:
-    """P(X ≥ cut) for rows of cuts at first_n, first_n + 1, …, or NaN where that is not sure.
+def follow_cuts(lanes: tuple[Array, ...], first_n: Array, alpha: Array) -> Array:
+    """P(X ≥ cut) less the strays, for rows at first_n, first_n + 1, …; NaN where it is not sure.
 
     The recurrence follows the lowest path that stays or rises by one and is never below the cut.
     """
-    cuts, p, q = lanes
+    cuts, strays, p, q = lanes
     xp = namespace(p)
 
     def ready_for(later: Array, cut: Array) -> tuple[Array, Array]:
-        least = xp.maximum(cut, later - 1)
-        return least, least
+        return xp.maximum(cut, later - 1), later
 
-    path, least = xp.scan(ready_for, cuts[-1], cuts, reverse=True)
-    path, odds = path.astype(p.dtype), q / p
+    path, next_least = xp.scan(ready_for, cuts[-1], cuts, reverse=True)
 
     def step(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[Any, Array]:
-        a, tail, term, peak = state
-        n, cut, next_least = row
-        b = n + 1 - a
-        # P(X = a - 1), and then the counts below it as far as the cut.
-        point, value = term * a / p, tail
-        for below in range(1, _WOBBLE + 1):
-            value = value + xp.where(a - below >= cut, point, 0.0)
-            point = point * (odds * (a - below) / (b + below))
-        is_sure = (a - _WOBBLE <= cut) & (term > _SMALLEST_TERM)
-        value = xp.where(is_sure & ~_has_cancelled(value, peak, alpha), value, xp.nan)
-        value = xp.where(cut > n, 0.0, xp.where(cut == 0, 1.0, xp.maximum(value, 0.0)))
-        stays = next_least <= a
-        tail, following = add_trial(stays, a, b, p, q, tail, term)
-        term = xp.where(term > _SMALLEST_TERM, following, 0.0)
-        return (xp.where(stays, a, a + 1), tail, term, xp.maximum(peak, tail)), value
+        (a, tail, term, peak), (n, cut, stray, next_least) = state, row
+        # The counts from a - 1 down to the cut, over their common denominator.
+        b, above, below = n + 1 - a, 0.0, 1.0
+        for back in range(_WOBBLE, 0, -1):
+            below = below * (b + back) * p
+            above = xp.where(a - back >= cut, below + above * (a - back) * q, 0.0)
+        whole = tail + term * a * above / (p * below)
+        is_sure = (a - _WOBBLE <= cut) & (term > _SMALLEST_TERM) & (p > _SMALLEST_P)
+        is_sure = is_sure & ~_has_cancelled(whole - stray, peak + whole, alpha)
+        misses = xp.where(is_sure, xp.where(whole > stray, whole - stray, 0.0), xp.nan)
 
+        stays = next_least <= a
+        following, term = add_trial(
+            stays, a, b, p, q, tail, xp.where(term > _SMALLEST_TERM, term, 0.0)
+        )
+        state = xp.where(stays, a, a + 1), following, term, xp.where(tail > peak, tail, peak)
+        return state, xp.where(cut > n, 0.0, misses)
+
+    path = path.astype(p.dtype)
     tail, term = tail_at((path, first_n + 1 - path, p, q))
-    rows = first_n + xp.arange(len(cuts)), cuts, xp.roll(least, -1, axis=0)
+    rows = first_n + xp.arange(len(cuts)), cuts, strays, next_least
     return xp.scan(step, (path, tail, term, tail), rows)[1]

@@ -23,7 +23,6 @@ from jconf.exact.binomial.recurrence import (
 from jconf.exact.families import BINOMIAL
 from jconf.exact.sums import window_sums
 from jconf.runtime.batches import in_batches, padded
-from jconf.runtime.compiling import WIDE_VECTORS
 from jconf.runtime.routes import Route, choose_route
 
 Flags = NDArray[np.bool_]
@@ -169,7 +168,7 @@ class _Side:
                 state = self._start(lanes)
                 peak = state.tails[0].copy()
             arguments = self._static, (lanes, state), self.method.setting
-            state, block = self.route.run(recurrence.walk, *arguments, options=WIDE_VECTORS)
+            state, block = self.route.run(recurrence.walk, *arguments)
             rows = self._without_cancelled(np.asarray(block), peak)
             rows = rows[:, : chains * len(p)].reshape(BLOCK, chains, len(p))
             first, last = wanted[0], wanted[-1]

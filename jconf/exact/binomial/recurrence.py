@@ -17,9 +17,7 @@ from jconf.numerics.beta import beta_tails
 from jconf.numerics.roots import first_true_in_doubt
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import in_batches
-from jconf.runtime.compiling import WIDE_VECTORS
 from jconf.runtime.routes import Route
-from jconf.runtime.xla import computed_once
 
 HOST_SECONDS_PER_TAIL = 4e-6
 
@@ -70,9 +68,7 @@ def tail_at(lanes: tuple[Array, ...]) -> tuple[Array, Array]:
 
 def tails_at(route: Route, a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
     """`tail_at` for flat arrays of any length."""
-    return in_batches(
-        route, tail_at, (), (a, b, p, q), lanes_on_a_cpu=1024, outputs=2, options=WIDE_VECTORS
-    )
+    return in_batches(route, tail_at, (), (a, b, p, q), lanes_on_a_cpu=256, outputs=2)
 
 
 def tail_shapes(kernel: Kernel, gamma: Any, cut: Any, n: Any) -> list[tuple[Any, Any]]:
@@ -156,7 +152,7 @@ def walk(
         excess, rounding = _excess(kernel, mirror, setting, start._replace(n=n), now)
         # One array holds both the old cut and, as a half, whether it rises.
         rise = xp.where(xp.abs(excess) >= rounding, xp.where(excess > 0, 0.0, 0.5), xp.nan)
-        move = computed_once(cut + rise)
+        move = cut + rise
 
         cut = xp.floor(move)
         a, b = cut + shifts[0], n - cut + shifts[1]

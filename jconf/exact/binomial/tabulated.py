@@ -1,5 +1,7 @@
 """A dense grid from one table of bounds, which all its p share."""
 
+import contextlib
+
 import numpy as np
 
 from jconf.arguments.numbers import Floats, Integers
@@ -11,6 +13,7 @@ from jconf.exact.sums import window_sums
 from jconf.exact.table import HasBounds, Table
 from jconf.numerics.ragged import slices_up_to
 from jconf.runtime.routes import choose_route
+from jconf.runtime.threads import without_blas_threads
 
 _BOUNDS_AT_ONCE = 2**21
 # A block's table and its matrix of widths must fit in memory beside the result.
@@ -48,9 +51,9 @@ class TabulatedGrid:
         order = None if (self.p[:-1] <= self.p[1:]).all() else np.argsort(self.p)
         p = self.p if order is None else self.p[order]
 
-        def fill_misses(part: tuple[Table, slice]) -> bool:
+        def fill_misses(part: tuple[Table, slice]) -> None:
             assert misses is not None
-            return table_misses(route, part[0], p, alpha, misses[:, part[1]])
+            table_misses(route, part[0], p, alpha, misses[:, part[1]])
 
         starts = np.arange(0, len(self.n), BLOCK)
         for blocks in slices_up_to(np.add.reduceat(self.lengths, starts), _BOUNDS_AT_ONCE):
@@ -62,14 +65,18 @@ class TabulatedGrid:
                 for at in starts[blocks]
             ]
             if misses is not None:
-                for (block, at), is_done in zip(parts, route.map(fill_misses, parts), strict=True):
-                    if not is_done:
-                        cells = block.sizes.repeat(len(p)), np.tile(p, len(block.sizes))
-                        sums = window_sums(BINOMIAL, self.method, *cells)
-                        misses[:, at] = sums.reshape(2, -1, len(p))
+                route.map(fill_misses, parts)
+                row, column = np.divmod(
+                    np.flatnonzero(np.isnan(misses[:, rows]).any(axis=0)), len(p)
+                )
+                if len(row):
+                    sums = window_sums(BINOMIAL, self.method, table.sizes[row], p[column])
+                    misses[:, rows.start + row, column] = sums
             if widths is not None:
-                for block, at in parts:
-                    table_widths(route, block, p, alpha, widths[at])
+                with contextlib.nullcontext() if route.is_host else without_blas_threads():
+                    route.map(
+                        lambda part: table_widths(route, part[0], p, alpha, widths[part[1]]), parts
+                    )
         for out in (misses, widths):
             if out is not None and order is not None:
                 out[..., order] = out.copy()

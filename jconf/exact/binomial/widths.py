@@ -23,7 +23,8 @@ def table_widths(route: Route, table: Table, p: Floats, alpha: float, out: Float
     With m the largest n, P(x; n, p) = P(x; m, p) · C(n, x)/C(m, x) · q^(n - m). Above p = 1/2 the
     failures are counted instead, so that q^(n - m) stays in range.
     """
-    n, widths, half = table.sizes, table.widths, np.searchsorted(p, 0.5, "right")
+    n, half = table.sizes, np.searchsorted(p, 0.5, "right")
+    widths = np.split(table.widths, table.starts[1:])
     for chances, part, counts_failures in (
         (p[:half], out[:, :half], False),
         (1 - p[half:][::-1], out[:, half:][:, ::-1], True),
@@ -33,13 +34,21 @@ def table_widths(route: Route, table: Table, p: Floats, alpha: float, out: Float
         first = np.minimum.accumulate(BINOMIAL.window(n[0], chances, alpha)[0][::-1])[::-1]
         last = np.maximum.accumulate(BINOMIAL.window(n[-1], chances, alpha)[1])
         counts = np.arange(first[0], last[-1] + 1)
-        column = counts[:, None]
-        place = (n - column if counts_failures else column) - table.first
-        values = widths[table.starts + np.clip(place, 0, table.lengths - 1).astype(np.intp)]
-        # C(n - 1, x)/C(n, x) = (n - x)/n, which also brings the zeros where x exceeds n.
-        values[:, -2::-1] *= np.cumprod(np.maximum(n[:0:-1] - column, 0) / n[:0:-1], axis=1)
+        values = np.zeros((len(n), len(counts)))
+        for row, size, start, own in zip(values, n, table.first, widths, strict=True):
+            start, own = (
+                (size - start - len(own) + 1, own[::-1]) if counts_failures else (start, own)
+            )
+            lead = int(start - counts[0])
+            part_of_row = own[max(-lead, 0) : max(len(row) - lead, 0)]
+            row[max(lead, 0) :][: len(part_of_row)] = part_of_row
+        # C(n - 1, x)/C(n, x) = (n - x)/n.
+        later = n[:0:-1, None]
+        values[-2::-1] *= np.cumprod(np.maximum(later - counts, 0) / later, axis=0)
         sums = np.zeros((1, len(chances), len(n)))
-        add_expectations(route, BINOMIAL, n[-1], chances, (first, last), counts, values[None], sums)
+        add_expectations(
+            route, BINOMIAL, n[-1], chances, (first, last), counts, values.T[None], sums
+        )
         part[:] = sums[0].T * np.exp((n - n[-1])[:, None] * np.log1p(-chances))
 
 
