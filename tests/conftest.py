@@ -1,4 +1,5 @@
 import contextlib
+import importlib
 import io
 import json
 import math
@@ -10,6 +11,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+import jconf
 from jconf.cli.app import run
 from jconf.runtime import routes
 
@@ -73,6 +75,9 @@ def on_route(monkeypatch):
 @pytest.fixture
 def as_on_a_gpu(monkeypatch):
     """Take the branches for an accelerator, although the code runs on the CPU."""
+    for name in jconf.__all__:
+        getattr(jconf, name)  # a module that was imported later would keep the wrong function
+    importlib.import_module("jconf.resample.custom")
     for name, module in list(sys.modules.items()):
         if name.startswith("jconf.") and "on_cpu" in vars(module):
             monkeypatch.setattr(module, "on_cpu", lambda: False)

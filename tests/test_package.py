@@ -1,7 +1,12 @@
 """The shape of the package: its floors, and what it makes public."""
 
 import ast
+import doctest
+import inspect
+import re
 from pathlib import Path
+
+import pytest
 
 import jconf
 
@@ -39,3 +44,25 @@ def test_every_public_name_exists_and_is_documented():
     for name in jconf.plot.__all__:
         assert callable(getattr(jconf.plot, name))
         assert f"`{name}(" in page
+
+
+MODULES = jconf, jconf.binomial, jconf.mean, jconf.likelihood, jconf.plot
+PUBLIC = {f"{m.__name__}.{name}": (m, name) for m in MODULES for name in m.__all__}
+SUBPACKAGES = {module.__name__ for module in MODULES}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name not in SUBPACKAGES])
+def test_help_is_in_numpy_style_and_its_example_runs(name):
+    value = getattr(*PUBLIC[name])
+    text = inspect.getdoc(value)
+    sections = dict(re.findall(r"^(\w+)\n-{4,}\n((?:.+\n?)+)", text, re.MULTILINE))
+    if not inspect.isclass(value):
+        assert "Returns" in sections
+        assert "References" in sections or name.startswith("jconf.plot.")
+        headings = re.findall(r"^\S.*", sections["Parameters"], re.MULTILINE)
+        assert set(re.findall(r"\w+", " ".join(headings))) == set(
+            inspect.signature(value).parameters
+        )
+    example = doctest.DocTestParser().get_doctest(sections["Examples"], {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

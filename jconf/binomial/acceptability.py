@@ -88,5 +88,10 @@ def _first_accepted(x: Array, y: Array, setting: Setting) -> Array:
     one_sided=clopper_pearson,
 )
 def blaker(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
-    """The hull of the p that Blaker's exact test accepts; inside Clopper-Pearson's interval."""
+    """The hull of the p that Blaker's exact test accepts; inside Clopper-Pearson's interval.
+
+    References
+    ----------
+    Blaker (2000), Canadian Journal of Statistics 28, 783-798.
+    """
     return closed_at_the_ends(x, n, *log_odds)

@@ -28,12 +28,36 @@ def binomial_interval(
 ) -> Interval:
     """The confidence interval for a proportion, from x successes in n trials.
 
-    Args:
-        x, n: Counts with 0 ≤ x ≤ n ≤ 1e12, which broadcast against each other.
-        method: A name from `jconf.binomial`, with smoothing such as `"wilson+kt"` if wanted,
-            or a function `f(x, n, alpha) -> (lower, upper)`.
-        level, alpha: The confidence level (0.95 by default), or else the error rate.
-        side: `"two-sided"`, `"lower"` for [L, 1] or `"upper"` for [0, U].
+    Parameters
+    ----------
+    x, n
+        Counts with 0 ≤ x ≤ n ≤ 1e12, which broadcast against each other.
+    method
+        A name from `jconf.binomial`, with smoothing such as "wilson+kt" if wanted, or a function
+        `f(x, n, alpha) -> (lower, upper)`.
+    level, alpha
+        The confidence level, 0.95 by default, or else the error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
+
+    Returns
+    -------
+    Interval
+        `(lower, upper)` in float64. The open end of a one-sided interval is 0 or 1.
+
+    References
+    ----------
+    Brown, L. D., Cai, T. T. and DasGupta, A. (2001). Interval estimation for a binomial
+    proportion. Statistical Science 16, 101-133.
+
+    Each kernel names its own source, as in `help(jconf.binomial.wilson)`.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> lower, upper = jconf.binomial_interval(4, 40, "terrell")
+    >>> print(f"{lower:.4f} {upper:.4f}")
+    0.0324 0.2160
     """
     resolved = resolve(method, check_confidence(level, alpha, side))
     successes, trials = _check_counts(

@@ -80,7 +80,12 @@ def _ratio_log_odds(x: Array, y: Array, setting: Setting) -> Array:
 
 @kernel(Order.EVERYWHERE, search=_ratio_log_odds, test=_ratio_test)
 def likelihood_ratio(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
-    """The p with 2n·D(p̂‖p) ≤ z², D being the Kullback-Leibler divergence."""
+    """The p with 2n·D(p̂‖p) ≤ z², D being the Kullback-Leibler divergence.
+
+    References
+    ----------
+    Brown, Cai and DasGupta (2001), Statistical Science 16, 101-133.
+    """
     bounds = exact_at_zero_z(x, n, setting.z, from_log_odds(*log_odds))
     return with_ends(x, n, bounds, -(setting.z**2) / 2)
 
@@ -138,17 +143,32 @@ def _with_exact_ends(x: Array, n: Array, bounds: Bounds, probability: Array) -> 
 
 @_inverting(CLOPPER_PEARSON)
 def clopper_pearson(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
-    """The p that leave at least alpha/2 in each exact tail."""
+    """The p that leave at least alpha/2 in each exact tail.
+
+    References
+    ----------
+    Clopper and Pearson (1934), Biometrika 26, 404-413.
+    """
     return _with_exact_ends(x, n, from_log_odds(*log_odds), setting.tail)
 
 
 @_inverting(MID_P)
 def mid_p(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
-    """Clopper-Pearson with only half of P(X = x) in each tail."""
+    """Clopper-Pearson with only half of P(X = x) in each tail.
+
+    References
+    ----------
+    Lancaster (1961), Journal of the American Statistical Association 56, 223-234.
+    """
     return _with_exact_ends(x, n, from_log_odds(*log_odds), 2 * setting.tail)
 
 
 @_inverting(JEFFREYS)
 def jeffreys(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
-    """Quantiles of Beta(x + 1/2, n - x + 1/2), extended to 0 at x = 0 and to 1 at x = n."""
+    """Quantiles of Beta(x + 1/2, n - x + 1/2), extended to 0 at x = 0 and to 1 at x = n.
+
+    References
+    ----------
+    Brown, Cai and DasGupta (2001), Statistical Science 16, 101-133.
+    """
     return closed_at_the_ends(x, n, *log_odds)

@@ -7,12 +7,26 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jconf.numerics.normal import critical_value
+from jconf.results.kernel_help import kernel_help
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import as_floats
 from jconf.runtime.xla import exact_quotient
 
 Bounds = tuple[Array, Array]
+
+_PARAMETERS = """
+x, n
+    Successes and trials. Counts outside 0 ≤ x ≤ n give NaN, since a kernel cannot raise.
+alpha
+    The two-sided error rate. All three broadcast.
+"""
+_EXAMPLE = """
+>>> import jconf
+>>> lower, upper = {!r}(4, 40, alpha=0.05)
+>>> print(0 <= lower < 4 / 40 < upper < 0.25)
+True
+"""
 
 
 class Setting(NamedTuple):
@@ -88,6 +102,7 @@ class Kernel:
     def __post_init__(self) -> None:
         functools.update_wrapper(self, self.formula)
         del self.__dict__["__wrapped__"]  # so that help() shows the signature of __call__
+        self.__doc__ = kernel_help(self.formula.__doc__, _PARAMETERS, _EXAMPLE.format(self))
 
     def __call__(self, x: Array, n: Array, alpha: Array = 0.05) -> Bounds:
         # Large Python integers would overflow JAX's default int32.

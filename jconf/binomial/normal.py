@@ -30,19 +30,34 @@ def _score_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tup
 
 @kernel(Order.EVERYWHERE, test=_wald_test)
 def wald(x: Array, n: Array, setting: Setting) -> Bounds:
-    """p̂ ± z·√(p̂(1 - p̂)/n), the z-interval."""
+    """p̂ ± z·√(p̂(1 - p̂)/n), the z-interval.
+
+    References
+    ----------
+    Brown, Cai and DasGupta (2001), Statistical Science 16, 101-133.
+    """
     return _wald(x, n, setting.z)
 
 
 @kernel(Order.EVERYWHERE)
 def wald_cc(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Wald's interval, widened by 1/(2n) on each side."""
+    """Wald's interval, widened by 1/(2n) on each side.
+
+    References
+    ----------
+    Newcombe (1998), Statistics in Medicine 17, 857-872.
+    """
     return _wald(x, n, setting.z, correction=0.5)
 
 
 @kernel(Order.EVERYWHERE, smoothing=Smoothing.REFUSED, test=_agresti_coull_test)
 def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Wald's interval after adding z²/2 successes and as many failures."""
+    """Wald's interval after adding z²/2 successes and as many failures.
+
+    References
+    ----------
+    Agresti and Coull (1998), The American Statistician 52, 119-126.
+    """
     z = setting.z
     return _wald(x + z**2 / 2, n + z**2, z)
 
@@ -58,19 +73,34 @@ def _score(x: Array, n: Array, z: Array) -> Bounds:
 
 @kernel(Order.EVERYWHERE, test=_score_test)
 def wilson(x: Array, n: Array, setting: Setting) -> Bounds:
-    """The p with n(p̂ - p)² ≤ z²·p(1 - p), the score interval."""
+    """The p with n(p̂ - p)² ≤ z²·p(1 - p), the score interval.
+
+    References
+    ----------
+    Wilson (1927), Journal of the American Statistical Association 22, 209-212.
+    """
     return _score(x, n, setting.z)
 
 
 @kernel(Order.EVERYWHERE)
 def wilson_cc(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Wilson's interval with the count moved outwards by 1/2."""
+    """Wilson's interval with the count moved outwards by 1/2.
+
+    References
+    ----------
+    Newcombe (1998), Statistics in Medicine 17, 857-872.
+    """
     return _score(x - 0.5, n, setting.z)[0], _score(x + 0.5, n, setting.z)[1]
 
 
 @kernel(Order.AWAY_FROM_ENDS)
 def cai(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Cai's (2005) second-order corrected one-sided bounds."""
+    """Cai's (2005) second-order corrected one-sided bounds.
+
+    References
+    ----------
+    Cai (2005), Journal of Statistical Planning and Inference 131, 63-88.
+    """
     xp = namespace(x, n)
     z = setting.z
     eta, gamma_1, gamma_2 = z**2 / 3 + 1 / 6, -(13 * z**2 + 17) / 18, z**2 / 18 + 7 / 36

@@ -15,7 +15,12 @@ def _fewest_in_a_resample(x: Array, y: Array, setting: Setting) -> Array:
 
 @kernel(Order.NOT_ASSURED, smoothing=Smoothing.OWN, whole_counts=True, search=_fewest_in_a_resample)
 def bootstrap(x: Array, n: Array, setting: Setting, *fewest: Array) -> Bounds:
-    """Quantiles of the proportion in n draws with replacement."""
+    """Quantiles of the proportion in n draws with replacement.
+
+    References
+    ----------
+    Harremoës (2025), Three improvements of confidence intervals, section 4.
+    """
     return _proportions(n, *fewest)
 
 
@@ -30,7 +35,12 @@ def _fewest_in_a_half(x: Array, y: Array, setting: Setting) -> Array:
 
 @kernel(Order.NOT_ASSURED, smoothing=Smoothing.REFUSED, whole_counts=True, search=_fewest_in_a_half)
 def split_sample(x: Array, n: Array, setting: Setting, *fewest: Array) -> Bounds:
-    """Quantiles of the proportion in ⌊n/2⌋ draws without replacement."""
+    """Quantiles of the proportion in ⌊n/2⌋ draws without replacement.
+
+    References
+    ----------
+    Harremoës (2025), Three improvements of confidence intervals, section 4.
+    """
     xp = namespace(x, n)
     lower, upper = _proportions(_half(n), *fewest)
     return xp.where(n < 2, 0.0, lower), xp.where(n < 2, 1.0, upper)

@@ -29,7 +29,12 @@ def _log_odds_bounds(x: Array, y: Array, down: Array, up: Array) -> Bounds:
 
 @kernel(Order.AWAY_FROM_ENDS)
 def logit(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Wald's interval for the log-odds; Clopper-Pearson at x = 0 and x = n."""
+    """Wald's interval for the log-odds; Clopper-Pearson at x = 0 and x = n.
+
+    References
+    ----------
+    Brown, Cai and DasGupta (2001), Statistical Science 16, 101-133.
+    """
     xp = namespace(x, n)
     successes, failures = interior(x, n)
     margin = setting.z * xp.sqrt(n / (successes * failures))
@@ -39,7 +44,12 @@ def logit(x: Array, n: Array, setting: Setting) -> Bounds:
 
 @kernel(Order.AWAY_FROM_ENDS)
 def terrell(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Terrell's nearly best Wald interval for the log-odds; likelihood ratio at the ends."""
+    """Terrell's nearly best Wald interval for the log-odds; likelihood ratio at the ends.
+
+    References
+    ----------
+    Terrell, Nearly best Wald intervals.
+    """
     xp = namespace(x, n)
     z = setting.z
     successes, failures = interior(x, n)
@@ -51,7 +61,12 @@ def terrell(x: Array, n: Array, setting: Setting) -> Bounds:
 
 @kernel(Order.AWAY_FROM_ENDS)
 def cube_root(x: Array, n: Array, setting: Setting) -> Bounds:
-    """The normal approximation to the cube root of the odds; likelihood ratio at the ends."""
+    """The normal approximation to the cube root of the odds; likelihood ratio at the ends.
+
+    References
+    ----------
+    Terrell, Nearly best Wald intervals.
+    """
     xp = namespace(x, n)
     z = setting.z
     successes, failures = interior(x, n)
@@ -100,7 +115,12 @@ def _probit_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tu
 
 @kernel(Order.AWAY_FROM_ENDS, test=_probit_test)
 def probit(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Wald's interval for Φ⁻¹(p); Clopper-Pearson at x = 0 and x = n."""
+    """Wald's interval for Φ⁻¹(p); Clopper-Pearson at x = 0 and x = n.
+
+    References
+    ----------
+    Dorai-Raj, the R package binom, `binom.confint`.
+    """
     xp = namespace(x, n)
     centre, margin = _probit_and_margin(*interior(x, n), setting.z)
     bounds = normal_cdf(centre - margin), normal_cdf(centre + margin)
@@ -133,7 +153,12 @@ def _cloglog_mirror_test(
 
 @kernel(Order.AWAY_FROM_ENDS, test=_cloglog_test, mirror_test=_cloglog_mirror_test)
 def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
-    """Wald's interval for log(-log p); Clopper-Pearson at x = 0 and x = n."""
+    """Wald's interval for log(-log p); Clopper-Pearson at x = 0 and x = n.
+
+    References
+    ----------
+    Dorai-Raj, the R package binom, `binom.confint`.
+    """
     xp = namespace(x, n)
     lower, upper = (xp.exp(-end) for end in _minus_log_bounds(*interior(x, n), setting.z))
     return with_ends(x, n, exact_at_zero_z(x, n, setting.z, (lower, upper)), xp.log(setting.tail))
@@ -141,7 +166,12 @@ def cloglog(x: Array, n: Array, setting: Setting) -> Bounds:
 
 @kernel(Order.EVERYWHERE)
 def arcsine(x: Array, n: Array, setting: Setting) -> Bounds:
-    """sin²(arcsin √p̂ ± z/(2√n)), with the angle kept between 0 and π/2."""
+    """sin²(arcsin √p̂ ± z/(2√n)), with the angle kept between 0 and π/2.
+
+    References
+    ----------
+    Brown, Cai and DasGupta (2001), Statistical Science 16, 101-133.
+    """
     xp = namespace(x, n)
     scale = 1 / xp.sqrt(n)
     sine, cosine = root(x) * scale, root(n - x) * scale

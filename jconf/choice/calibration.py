@@ -17,7 +17,7 @@ from jconf.choice.region import check_range, check_sizes, check_weight
 from jconf.exact.binomial.averages import Weight, mean_miss_and_width
 from jconf.exact.binomial.extremes import worst_misses
 from jconf.exact.binomial.pieces import BoundsAtOneSize
-from jconf.runtime.jobs import run_jobs
+from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress, tracking
 
 # Not every method widens steadily with its level, so the search goes through these in turn.
@@ -49,22 +49,54 @@ def calibrate_level(
 ) -> Calibration:
     """The lowest nominal level at which a method really has the wanted coverage.
 
-    Args:
-        method: A name or a function, as in `binomial_interval`.
-        n: A sample size, or several to take the criterion over.
-        criterion: `"min"` for the infimum of coverage over p, or `"mean"`.
-        p_range, weight: As in `coverage_summary`.
-        level, alpha: The wanted coverage (0.95 by default), or else the wanted error rate.
+    Parameters
+    ----------
+    method
+        A name or a function, as in `binomial_interval`.
+    n
+        A sample size, or several to take the criterion over.
+    criterion
+        "min" for the infimum of coverage over p, or "mean".
+    p_range, weight
+        As in `coverage_summary`.
+    level, alpha
+        The wanted coverage, 0.95 by default, or else the wanted error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
+    executor, progress
+        Any `concurrent.futures.Executor` to share the work with; and True or a function
+        `(done, total)` to follow it.
 
-    Raises:
-        ValueError: If no level from 0.5 to 1 - 1e-15 gives it.
+    Returns
+    -------
+    Calibration
+        The `level`, or the `alpha`, to ask for, and the `coverage` that it gives.
+
+    Raises
+    ------
+    ValueError
+        If no level from 0.5 to 1 - 1e-15 gives it.
+
+    References
+    ----------
+    Loh, W.-Y. (1987). Calibrating confidence coefficients. Journal of the American Statistical
+    Association 82, 155-162.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> print(f"{jconf.calibrate_level('agresti_coull', n=30).level:.4f}")
+    0.9628
     """
     wanted = check_confidence(level, alpha, side)
     name = resolve(method, wanted).label
     criterion = choose("criterion", criterion, ("min", "mean"), {"minimum": "min"})
     sizes, ends = check_sizes(n), check_range(p_range)
     beta = check_weight(weight, ends)
-    work = functools.partial(_miss, method, ends, beta if criterion == "mean" else None)
+    work = as_one_of(
+        _HALVINGS * len(sizes),
+        functools.partial(_miss, method, ends, beta if criterion == "mean" else None),
+    )
 
     def miss(nominal: float) -> float:
         jobs = [(wanted._replace(alpha=nominal), size) for size in sizes]

@@ -64,17 +64,50 @@ def plan_sample_size(
 ) -> SampleSize:
     """How many trials give an interval for a proportion of a wanted width.
 
-    Args:
-        method: A name or a function, as in `binomial_interval`.
-        p: The expected proportion, or a `(low, high)` range throughout which it must work.
-        width: The greatest expected width, upper minus lower: twice the margin of error.
-        probability: Require instead that the interval be that narrow with this probability.
-        min_coverage: Also require at least this coverage.
-        check_up_to: Check every n up to this one. By default the check runs to about twice the
-            answer, or over as many n around it as take some seconds.
+    Parameters
+    ----------
+    method
+        A name or a function, as in `binomial_interval`.
+    p
+        The expected proportion, or a `(low, high)` range throughout which the plan must work.
+    width
+        The greatest expected width, upper minus lower: twice the margin of error.
+    probability
+        Require instead that the interval be that narrow with this probability.
+    min_coverage
+        Also require at least this coverage.
+    check_up_to
+        Check every n up to this one. By default the check runs to about twice the answer, or over
+        as many n around it as take some seconds.
+    level, alpha
+        The confidence level, 0.95 by default, or else the error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
+    executor, progress
+        Any `concurrent.futures.Executor` to share the work with; and True or a function
+        `(done, total)` to follow it.
 
-    Raises:
-        ValueError: If no n that was checked works.
+    Returns
+    -------
+    SampleSize
+        `first_n`, the first n that works; `stable_n`, from which all that were checked work; the
+        range that was checked; and the `expected_width`, `probability` and `coverage` reached.
+
+    Raises
+    ------
+    ValueError
+        If no n that was checked works.
+
+    References
+    ----------
+    Brown, L. D., Cai, T. T. and DasGupta, A. (2001). Interval estimation for a binomial
+    proportion. Statistical Science 16, 101-133.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> jconf.plan_sample_size("wilson", p=0.1, width=0.1).stable_n
+    139
     """
     resolved = resolve(method, check_confidence(level, alpha, side))
     values = probability_axis("p", p)

@@ -16,7 +16,7 @@ from jconf.binomial.kernel import Smoothing
 from jconf.binomial.methods import LARGEST_SMOOTHING, Method
 from jconf.exact.binomial.coverage import compute_grid
 from jconf.exact.binomial.study import ExactStudy, plan_exact
-from jconf.runtime.jobs import run_jobs
+from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress, tracking
 
 _CRITERIA: dict[str, Callable[[Floats], Any]] = {
@@ -53,11 +53,40 @@ def tune_smoothing(
 ) -> Tuning:
     """The γ for which x + γ of n + 2γ brings coverage with N ~ Poisson(n) closest to nominal.
 
-    Args:
-        method: A name without smoothing, or a function that accepts fractional counts.
-        n, p: The grid of mean sample sizes and proportions.
-        criterion: The `"mean"`, `"rms"` or `"max"` of |coverage - level| over the grid.
-        gamma_range: Where to look; by default from 0 to 4, or to z² if that is more.
+    Parameters
+    ----------
+    method
+        A name without smoothing, or a function that accepts fractional counts.
+    n, p
+        The grid of mean sample sizes and proportions.
+    criterion
+        The "mean", "rms" or "max" of |coverage - level| over the grid.
+    gamma_range
+        Where to look; by default from 0 to 4, or to z² if that is more.
+    level, alpha
+        The confidence level, 0.95 by default, or else the error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
+    executor, progress
+        Any `concurrent.futures.Executor` to share the work with; and True or a function
+        `(done, total)` to follow it.
+
+    Returns
+    -------
+    Tuning
+        The best `gamma`, its `error` by the criterion, and the `unsmoothed_error`.
+
+    References
+    ----------
+    Harremoës, P. (2025). Three improvements of confidence intervals.
+    doi:10.20944/preprints202501.0330.v1
+
+    Examples
+    --------
+    >>> import jconf
+    >>> best = jconf.tune_smoothing("wald", n=[10, 20], p=0.2)
+    >>> print(f"{best.gamma:.1f} {best.error:.3f} {best.unsmoothed_error:.3f}")
+    2.8 0.004 0.078
     """
     study = plan_exact([method], check_confidence(level, alpha, side), "poisson", "cover", False)
     (base,) = study.methods
@@ -68,7 +97,10 @@ def tune_smoothing(
     criterion = choose("criterion", criterion, _CRITERIA)
     usual = 0, max(4, np.ceil(base.setting.z**2))
     limits = _check_gamma_range(usual if gamma_range is None else gamma_range)
-    work = functools.partial(_error, study, *study.check_grid(n, p), criterion)
+    work = as_one_of(
+        _SCANS * _POINTS_PER_SCAN,
+        functools.partial(_error, study, *study.check_grid(n, p), criterion),
+    )
 
     errors: dict[float, float] = {}
     low, high = limits

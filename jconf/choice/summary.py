@@ -16,7 +16,7 @@ from jconf.exact.binomial.extremes import worst_misses
 from jconf.exact.binomial.pieces import BoundsAtOneSize
 from jconf.exact.binomial.study import resolve_methods
 from jconf.results.datasets import labelled, study_attrs
-from jconf.runtime.jobs import run_jobs
+from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -47,16 +47,42 @@ def coverage_summary(
 ) -> "xr.Dataset":
     """The worst and the mean behaviour of intervals for a proportion, over an open range of p.
 
-    Args:
-        methods, level, alpha, side, executor, progress: As in `exact_coverage`.
-        n: Fixed sample sizes, up to 1e6.
-        p_range: The ends of the range.
-        weight: For the means: `"uniform"`, `"jeffreys"`, or the `(a, b)` of a Beta density.
+    Parameters
+    ----------
+    methods
+        As in `exact_coverage`.
+    n
+        Fixed sample sizes, up to 1e6.
+    p_range
+        The ends of the range.
+    weight
+        How the means weigh p: "uniform", "jeffreys", or the `(a, b)` of a Beta density.
+    level, alpha
+        The confidence level, 0.95 by default, or else the error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
+    executor, progress
+        Any `concurrent.futures.Executor` to share the work with; and True or a function
+        `(done, total)` to follow it.
 
-    Returns:
-        A Dataset over (interval, n): the infimum `min_coverage` and the p `min_at` where it is
-        approached; `mean_coverage`, `mean_width` and `mean_abs_error` from the nominal level;
-        and the suprema `max_miss_lower` and `max_miss_upper`.
+    Returns
+    -------
+    xarray.Dataset
+        Over (interval, n): the infimum `min_coverage` and the p `min_at` where it is approached;
+        `mean_coverage`, `mean_width` and `mean_abs_error` from the nominal level; and the suprema
+        `max_miss_lower` and `max_miss_upper`.
+
+    References
+    ----------
+    Brown, L. D., Cai, T. T. and DasGupta, A. (2001). Interval estimation for a binomial
+    proportion. Statistical Science 16, 101-133.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> summary = jconf.coverage_summary("wilson", n=30)
+    >>> print(f"{summary.min_coverage.item():.4f} {summary.mean_coverage.item():.4f}")
+    0.8371 0.9524
     """
     confidence = check_confidence(level, alpha, side)
     resolved = resolve_methods(methods, confidence)
@@ -65,7 +91,7 @@ def coverage_summary(
 
     values = np.empty((len(VARIABLES), len(resolved), len(sizes)))
     jobs = itertools.product(range(len(resolved)), enumerate(sizes))
-    work = functools.partial(_summarize, resolved, ends, beta)
+    work = as_one_of(len(sizes), functools.partial(_summarize, resolved, ends, beta))
     for (method, (row, _)), summary in run_jobs(
         work, jobs, values[0].size, executor=executor, progress=progress
     ):

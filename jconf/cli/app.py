@@ -1,5 +1,6 @@
 """The `jconf` command: its subcommands, and how it fails."""
 
+import contextlib
 import gc
 import io
 import os
@@ -12,6 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from jconf.cli import backend
 from jconf.cli.report import note
+from jconf.runtime.routes import one_off
 from jconf.version import __version__
 
 BAD_INPUT = 2
@@ -59,7 +61,9 @@ def launch(
         Where to compute; by default on all GPUs if there are any, else on the CPU.
     """
     backend.configure(device, runs_user_code=not _WITHOUT_USER_CODE.intersection(tokens[:1]))
-    app(tokens, exit_on_error=False, print_error=False)
+    # A sweep is long, and a chunk must come out the same whichever ones were computed before it.
+    with contextlib.nullcontext() if "sweep" in tokens[:1] else one_off():
+        app(tokens, exit_on_error=False, print_error=False)
 
 
 def run(arguments: Sequence[str]) -> int:

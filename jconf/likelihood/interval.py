@@ -31,6 +31,8 @@ def likelihood_interval(
         A JAX function that returns the log-likelihood (not its negative) as one number.
     init
         Where to start: a number, an array, or a dictionary of them. `theta` has this structure.
+    *data
+        The further arguments of `loglik`.
     method
         "terrell", "wald" or "profile". The other parameters are profiled out.
     bounds
@@ -45,11 +47,29 @@ def likelihood_interval(
     explore
         Whether to look far from the estimate for a higher maximum; by default, for a single fit.
         A batch by default explores a few of its data sets, and warns of what it finds.
+    level, alpha
+        The confidence level, 0.95 by default, or else the error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
 
     Returns
     -------
-    A `LikelihoodFit`. Check its `ok`; `lower_status` and `upper_status` give the reason in words.
-    A single fit that is not ok also gives a `LikelihoodWarning`.
+    LikelihoodFit
+        Check its `ok`; `lower_status` and `upper_status` give the reason in words. A single fit
+        that is not ok also gives a `LikelihoodWarning`.
+
+    References
+    ----------
+    Terrell, G. Nearly best Wald intervals.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp, jconf
+    >>> def loglik(log_odds, x, n):
+    ...     return x * log_odds - n * jnp.logaddexp(0, log_odds)
+    >>> fit = jconf.likelihood_interval(loglik, 0.0, 4, 40)
+    >>> print(f"{fit.lower:.3f} {fit.upper:.3f} {fit.ok}")
+    -3.395 -1.289 True
     """
     confidence = check_confidence(level, alpha, side)
     method = check_method(method)

@@ -40,6 +40,30 @@ def fit(
 
     It follows the caller's precision, and its statuses are the integer codes of `Status`.
     `init`, `data`, `alpha` and `bounds` may be traced.
+
+    Parameters
+    ----------
+    loglik, init, *data, method, side, bounds, scale
+        As for `jconf.likelihood_interval`.
+    alpha
+        The error rate.
+
+    Returns
+    -------
+    LikelihoodFit
+        Of JAX arrays. Its ends have implicit derivatives.
+
+    References
+    ----------
+    Terrell, G. Nearly best Wald intervals.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp, jconf
+    >>> def loglik(log_odds, x, n):
+    ...     return x * log_odds - n * jnp.logaddexp(0, log_odds)
+    >>> print(f"{jconf.likelihood.fit(loglik, 0.0, 4.0, 40.0).upper:.3f}")
+    -1.289
     """
     side = choose("side", side, SIDES)
     parts = as_floats(*parts_of(init))

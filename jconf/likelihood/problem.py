@@ -33,15 +33,13 @@ from jconf.likelihood.result import (
     describe_point,
 )
 from jconf.likelihood.scales import Scale
-from jconf.likelihood.single import CompiledObjective, host_seconds
+from jconf.likelihood.single import CompiledObjective, choose_route_of_fit
 from jconf.likelihood.status import WORDS, Status
 from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
 from jconf.runtime.devices import active_devices
-from jconf.runtime.routes import DEVICE, Route, choose_route
+from jconf.runtime.routes import DEVICE, Route
 from jconf.runtime.threads import on_all_cores
 
-# Compiling a whole fit takes seconds, and is of no use for any other model.
-_PATIENCE = 10
 _NEGATIVE = (
     "loglik has a minimum at {}, so it looks like a negative log-likelihood or a cost; "
     "jconf maximizes, so change its sign"
@@ -235,7 +233,7 @@ def check_problem(
         data,
     )
     model = check_model(loglik, layout, shapes)
-    route = DEVICE if batched else choose_route(host_seconds(model), _PATIENCE)
+    route = DEVICE if batched else choose_route_of_fit(model)
     if not route.is_host:
         check_derivatives(model, shapes)
     return Problem(

@@ -34,7 +34,16 @@ _TERRELL_UNBOUNDED = "it is too skewed for Terrell's formula; use method 'profil
 
 
 class LikelihoodWarning(UserWarning):
-    """A fit is not to be trusted as it stands."""
+    """A fit is not to be trusted as it stands.
+
+    Examples
+    --------
+    >>> import warnings, jconf
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = jconf.likelihood_interval(lambda t: -((t + 1) ** 2), 1.0, bounds=(0, None))
+    >>> caught[0].category.__name__
+    'LikelihoodWarning'
+    """
 
 
 @jax.tree_util.register_pytree_node_class
@@ -53,7 +62,27 @@ class Verdicts(dict[Any, Any]):
 
 
 class LikelihoodFit(NamedTuple):
-    """Every field but `loglik`, the maximum, has the structure of the parameters."""
+    """The result of a fit. Every field but `loglik` has the structure of the parameters.
+
+    Attributes
+    ----------
+    estimate, lower, upper, se
+        The maximum-likelihood estimate, the ends of its interval, and its standard error.
+    lower_status, upper_status
+        How each end was found: see `Status`.
+    ok
+        Whether both ends can be trusted.
+    loglik
+        The maximum.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp, jconf
+    >>> def loglik(log_odds, x, n):
+    ...     return x * log_odds - n * jnp.logaddexp(0, log_odds)
+    >>> print(f"{jconf.likelihood_interval(loglik, 0.0, 4, 40).estimate:.3f}")
+    -2.197
+    """
 
     estimate: Any
     lower: Any

@@ -4,6 +4,9 @@ Compiling the whole search takes several times as long as compiling these two pr
 """
 
 import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -15,20 +18,29 @@ from jconf.likelihood.model import Model, check_derivatives
 from jconf.likelihood.program import bind
 from jconf.runtime.arrays import Array
 from jconf.runtime.compiling import QUICK_TO_COMPILE, run_compiled
+from jconf.runtime.routes import Route, choose_route, repeated
 
 _POINTS_PER_CALL = 64
 _ORDER = 3
+# Compiling a whole fit takes seconds, and is of no use for any other model.
+_PATIENCE = 10
 
 # For each parameter: the Newton steps towards both its ends, and the points that are explored.
 _SECONDS_PER_PARAMETER = 5e-3
 _SECONDS_PER_ELEMENT = 1e-5
 
 
-def host_seconds(model: Model) -> float:
+def choose_route_of_fit(model: Model) -> Route:
+    """A model that has been fitted many times is likely to be fitted many more."""
     size = model.layout.size
-    return size * (
-        _SECONDS_PER_PARAMETER * (1 + size / 20) + _SECONDS_PER_ELEMENT * model.largest_array
-    )
+    each = _SECONDS_PER_PARAMETER * (1 + size / 20) + _SECONDS_PER_ELEMENT * model.largest_array
+    with repeated(next(_fits_so_far(model))):
+        return choose_route(size * each, _PATIENCE)
+
+
+@functools.lru_cache(maxsize=64)
+def _fits_so_far(model: Model) -> Iterator[int]:
+    return itertools.count(1)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,16 @@ from jconf.runtime.arrays import Array, namespace
 
 
 class Status(enum.IntEnum):
-    """The kernel gives these codes; the checked call gives their names as plain words."""
+    """How an end of an interval was found.
+
+    The kernel gives these codes; the checked call gives their names as plain words.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> jconf.likelihood.Status(3).words
+    'at limit'
+    """
 
     FOUND = 0
     NOT_REQUESTED = 1

@@ -52,6 +52,26 @@ def mean_interval(
         The axis of the observations, or None to take all the values as one sample.
     nan_policy
         "raise", or "omit" to leave out the values that are NaN.
+
+    Returns
+    -------
+    Interval
+        `(lower, upper)` in float64, with the shape of `sample` less its `axis`.
+
+    References
+    ----------
+    Kott, P. S. and Liu, Y. K. (2009). One-sided coverage intervals for a proportion estimated from
+    a stratified simple random sample. International Statistical Review 77, 251-265.
+
+    Each kernel names its own source, as in `help(jconf.mean.anne)`.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> hours = [3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487]
+    >>> lower, upper = jconf.mean_interval(hours, "anne")
+    >>> print(f"{lower:.1f} {upper:.1f}")
+    65.7 248.2
     """
     confidence = check_confidence(level, alpha, side)
     if not isinstance(method, str) and not callable(method):

@@ -12,7 +12,28 @@ from jconf.plot.style import NOMINAL_LINE, literal, prepare_axes, series_style
 def intervals(
     bounds: Mapping[str, Any], ax: Axes | None = None, *, estimate: float | None = None
 ) -> Axes:
-    """Draw `{label: (lower, upper)}` as horizontal bars. An open end is an arrow."""
+    """Intervals side by side, as horizontal bars. An open end is an arrow.
+
+    Parameters
+    ----------
+    bounds
+        A `{label: (lower, upper)}` dictionary.
+    ax
+        Where to draw; by default in a new figure.
+    estimate
+        A value to mark with a line.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import jconf
+    >>> bounds = {name: jconf.binomial_interval(4, 40, name) for name in ("wald", "wilson")}
+    >>> [label.get_text() for label in jconf.plot.intervals(bounds).get_yticklabels()]
+    ['wald', 'wilson']
+    """
     if not bounds:
         raise ValueError("bounds is empty; give a {label: (lower, upper)} dictionary")
     ends = [_ends(interval) for interval in bounds.values()]

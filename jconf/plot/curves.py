@@ -38,26 +38,84 @@ class _Curve(NamedTuple):
 def coverage(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) -> Axes | Figure:
     """Coverage against n or p, with the nominal level. Simulations get bars of ±2 `se`.
 
-    Args:
-        dataset: A study, or several to draw together, such as fixed and Poisson N.
-        ax: Where to draw. Without it, each value of a further dimension gets a panel.
-        x: The dimension along the curves; by default the longest numeric one.
+    Parameters
+    ----------
+    dataset
+        A study, or a list of them to draw together, such as for fixed and Poisson N.
+    ax
+        Where to draw. Without it, each value of a further dimension gets a panel.
+    x
+        The dimension along the curves; by default the longest numeric one.
 
-    Returns:
-        The Axes, or the Figure if there are several panels.
+    Returns
+    -------
+    Axes or Figure
+        The Figure if there are several panels.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> jconf.plot.coverage(jconf.exact_coverage("wald", range(1, 51), 0.2)).get_title()
+    'Coverage at 95% two-sided, p = 0.2'
     """
     return _draw(dataset, ax, x, _draw_coverage, "Coverage")
 
 
 def misses(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) -> Axes | Figure:
-    """1 - coverage on a log scale, for high levels. Arguments as in `coverage`."""
+    """1 - coverage on a log scale, for high levels.
+
+    Parameters
+    ----------
+    dataset
+        A study, or a list of them to draw together, such as for fixed and Poisson N.
+    ax
+        Where to draw. Without it, each value of a further dimension gets a panel.
+    x
+        The dimension along the curves; by default the longest numeric one.
+
+    Returns
+    -------
+    Axes or Figure
+        The Figure if there are several panels.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> study = jconf.exact_coverage("wilson", range(1, 51), 0.2, level=0.999)
+    >>> jconf.plot.misses(study).get_title()
+    'Misses at 99.9% two-sided, p = 0.2'
+    """
     return _draw(dataset, ax, x, _draw_misses, "Misses")
 
 
 def widths(
     dataset: Studies, ax: Axes | None = None, *, x: str | None = None, wanted: float | None = None
 ) -> Axes | Figure:
-    """The expected width, with a line at `wanted` if given. Arguments as in `coverage`."""
+    """The expected width.
+
+    Parameters
+    ----------
+    dataset
+        A study, or a list of them to draw together, such as for fixed and Poisson N.
+    ax
+        Where to draw. Without it, each value of a further dimension gets a panel.
+    x
+        The dimension along the curves; by default the longest numeric one.
+    wanted
+        A width to mark with a line.
+
+    Returns
+    -------
+    Axes or Figure
+        The Figure if there are several panels.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> study = jconf.exact_coverage("wilson", range(1, 51), 0.2, width=True)
+    >>> jconf.plot.widths(study, wanted=0.3).get_title()
+    'Width at 95% two-sided, p = 0.2'
+    """
 
     def draw_widths(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
         for curve in curves:

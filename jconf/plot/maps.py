@@ -15,8 +15,26 @@ _MOST_CELLS_ALONG_AN_AXIS = 2000
 def heatmap(dataset: xr.Dataset, ax: Axes | None = None) -> Axes | Figure:
     """Coverage over (n, p): white at the nominal level, red below it and blue above.
 
-    The scale runs from twice the promised misses to none. Each method gets a panel, so select
-    one to draw on a given `ax`. Returns the Axes, or the Figure if there are several panels.
+    The scale runs from twice the promised misses to none.
+
+    Parameters
+    ----------
+    dataset
+        From `exact_coverage`. Each method gets a panel.
+    ax
+        Where to draw a single method.
+
+    Returns
+    -------
+    Axes or Figure
+        The Figure if there are several panels.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> study = jconf.exact_coverage("wald", range(1, 31), [0.1, 0.2, 0.3, 0.4])
+    >>> jconf.plot.heatmap(study).get_title()
+    'Coverage at 95% two-sided, wald'
     """
     study = with_all_dimensions(dataset)
     if set(study.coverage.dims) != {"interval", "n", "p"}:

@@ -32,11 +32,30 @@ def likelihood(
     alpha: float | None = None,
     side: str = "two-sided",
 ) -> Axes | Figure:
-    """Draw the profile log-likelihood with the Wald, Terrell and profile intervals on it.
+    """The profile log-likelihood, with the Wald, Terrell and profile intervals on it.
 
-    The arguments are those of `jconf.likelihood_interval`. `parameter` picks one by position or
-    by name, such as "sigma" or "beta[1]". Returns the Axes, or for several parameters a Figure
-    with a panel for each.
+    Parameters
+    ----------
+    loglik, init, *data, bounds, scale, explore, level, alpha, side
+        As for `jconf.likelihood_interval`.
+    parameter
+        The one to draw, by position or by a name such as "sigma" or "beta[1]". By default each
+        gets a panel.
+    ax
+        Where to draw a single parameter.
+
+    Returns
+    -------
+    Axes or Figure
+        The Figure if there are several panels.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp, jconf
+    >>> def loglik(log_odds, x, n):
+    ...     return x * log_odds - n * jnp.logaddexp(0, log_odds)
+    >>> jconf.plot.likelihood(loglik, 0.0, 4, 40).get_xlabel()
+    'theta'
     """
     confidence = check_confidence(level, alpha, side)
     with float64():

@@ -13,12 +13,28 @@ _MEASURES = {"mean": "mean coverage", "min": "lowest coverage"}
 def tradeoff(
     dataset: xr.Dataset, ax: Axes | None = None, *, coverage: str | None = None
 ) -> Axes | Figure:
-    """Mean width against coverage, from `coverage_summary`. Several n are joined by lines.
+    """Mean width against coverage. Several n are joined by lines.
 
-    Args:
-        dataset: The summary.
-        ax: Where to draw.
-        coverage: `"mean"` or `"min"`. By default each gets a panel, or `ax` gets the mean.
+    Parameters
+    ----------
+    dataset
+        From `coverage_summary`.
+    ax
+        Where to draw; by default in a new figure.
+    coverage
+        "mean" or "min". By default each gets a panel, or `ax` gets the mean.
+
+    Returns
+    -------
+    Axes or Figure
+        The Figure if there are several panels.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> summary = jconf.coverage_summary(["wald", "wilson"], n=30)
+    >>> jconf.plot.tradeoff(summary, coverage="min").get_ylabel()
+    'lowest coverage'
     """
     summary = with_all_dimensions(dataset, "mean_width").sortby("n")
     if coverage not in (None, *_MEASURES):

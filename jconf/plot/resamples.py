@@ -21,9 +21,26 @@ _HIDDEN_TAIL = 2e-4
 def resampling(
     result: "ResampleInterval | Sequence[ResampleInterval]", ax: Axes | None = None
 ) -> Any:
-    """Draw a result of `resample_interval` and return its Axes.
+    """The resampling distribution, with its interval.
 
-    Several results get a panel each, on one scale, and the Figure is returned.
+    Parameters
+    ----------
+    result
+        From `resample_interval`; or a list of them, which get a panel each on one scale.
+    ax
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    Axes or Figure
+        The Figure for a list of results.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> hours = [3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487]
+    >>> jconf.plot.resampling(jconf.resample_interval(hours, "median")).get_xlabel()
+    'median'
     """
     results: list[Any] = list(result) if isinstance(result, list | tuple) else [result]
     if not results or not all(hasattr(each, "probabilities") for each in results):

@@ -62,6 +62,27 @@ def resample_interval(
         95% two-sided by default; `side="lower"` gives a lower bound.
     nan_policy
         "raise", or "omit" to drop the rows that hold NaN.
+
+    Returns
+    -------
+    ResampleInterval
+        It unpacks as `lower, upper`, and also holds the `estimate`, whether it is `exact`, the
+        Monte Carlo standard errors `lower_mc_se` and `upper_mc_se`, and the distribution.
+
+    References
+    ----------
+    Efron, B. (1987). Better bootstrap confidence intervals. Journal of the American Statistical
+    Association 82, 171-185.
+
+    Harremoës, P. (2025). Three improvements of confidence intervals.
+    doi:10.20944/preprints202501.0330.v1
+
+    Examples
+    --------
+    >>> import jconf
+    >>> hours = [3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487]
+    >>> tuple(jconf.resample_interval(hours, "median"))
+    (12.5, 115.0)
     """
     confidence = check_confidence(level, alpha, side)
     method = choose("method", method, VARIANTS, ALIASES)

@@ -4,7 +4,19 @@ from typing import Any, NamedTuple
 
 
 class Interval(NamedTuple):
-    """Bounds as float64: scalars for one interval, NumPy arrays for many."""
+    """Bounds that unpack as `lower, upper`.
+
+    Attributes
+    ----------
+    lower, upper
+        In float64: scalars for one interval, NumPy arrays for many.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> print(jconf.binomial_interval([0, 4], 40).upper.round(3))
+    [0.088 0.231]
+    """
 
     lower: Any
     upper: Any

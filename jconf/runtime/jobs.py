@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.progress import Progress, tracking
+from jconf.runtime.routes import repeated
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -47,6 +48,16 @@ def run_jobs(
         for outcome in finished:
             yield outcome
             advance()
+
+
+def as_one_of(steps: float, work: Callable[[Job], Result]) -> Callable[[Job], Result]:
+    """`work` for one of so many small jobs, which together may be worth compiling."""
+    return functools.partial(_run_as_one_of, steps, work)
+
+
+def _run_as_one_of(steps: float, work: Callable[[Job], Result], job: Job) -> Result:
+    with repeated(steps):
+        return work(job)
 
 
 def _run(work: Callable[[Job], Result], job: Job) -> Result:

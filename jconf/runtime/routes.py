@@ -1,7 +1,7 @@
 """Where a piece of work runs: small work at once in NumPy, and large work compiled by JAX.
 
 The choice rests on an estimate from the request, never on a clock or on what has been compiled,
-so a call takes the same route every time.
+so a program takes the same routes every time it runs.
 """
 
 import contextlib

@@ -70,12 +70,30 @@ def likelihood_coverage(
         Any of "wald", "terrell" and "profile". All of them see the same data sets.
     init
         Where each fit starts; by default at the true value.
+    reps, seed, level, alpha, side, executor, progress
+        As for `simulate_coverage`.
 
     Returns
     -------
-    A Dataset over (interval, theta), and parameter if there are several, with the variables of
-    `simulate_coverage`. `failed` counts the fits that gave no interval, which do not cover;
-    `unbounded` counts the infinite intervals, which may.
+    xarray.Dataset
+        Over (interval, theta), and parameter if there are several, with the variables of
+        `simulate_coverage`. `failed` counts the fits that gave no interval, which do not cover;
+        `unbounded` counts the infinite intervals, which may.
+
+    References
+    ----------
+    Terrell, G. Nearly best Wald intervals.
+
+    Examples
+    --------
+    >>> import jax, jax.numpy as jnp, jconf
+    >>> def loglik(mean, x):
+    ...     return -jnp.sum(jnp.log(mean) + x / mean)
+    >>> def simulate(key, mean):
+    ...     return mean * jax.random.exponential(key, (5,))
+    >>> study = jconf.likelihood_coverage(loglik, simulate, 2.0, "wald", reps=10_000)
+    >>> print(f"{study.coverage.item():.2f}")
+    0.87
     """
     confidence = check_confidence(level, alpha, side)
     options = {"reps": reps, "seed": seed, "init": init, "bounds": bounds, "scale": scale}

@@ -67,10 +67,23 @@ def simulate_coverage(
 
     Returns
     -------
-    A Dataset over (interval, distribution, n) with `coverage`, its Monte Carlo standard error
-    `se`, `miss_lower`, `miss_upper`, `expected_width`, and `failed`: the number of intervals that
-    could not be computed, which count as not covering. A one-sided study also has
-    `expected_margin`, the mean distance from the true mean out to the bound.
+    xarray.Dataset
+        Over (interval, distribution, n): `coverage`, its Monte Carlo standard error `se`,
+        `miss_lower`, `miss_upper`, `expected_width`, and `failed`: the number of intervals that
+        could not be computed, which count as not covering. A one-sided study also has
+        `expected_margin`, the mean distance from the true mean out to the bound.
+
+    References
+    ----------
+    Kott, P. S. and Liu, Y. K. (2009). One-sided coverage intervals for a proportion estimated from
+    a stratified simple random sample. International Statistical Review 77, 251-265.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> study = jconf.simulate_coverage("t", "chi2(1)", n=10, reps=100_000)
+    >>> print(f"{study.coverage.item():.3f} ± {study.se.item():.3f}")
+    0.860 ± 0.001
     """
     plan = plan_simulation(
         methods,

@@ -12,6 +12,7 @@ from jconf.mean.custom import apply_function
 from jconf.mean.methods import Method
 from jconf.mean.moments import Moments, sample_moments
 from jconf.numerics.student import read_student
+from jconf.runtime.devices import on_cpu
 from jconf.runtime.tracing import Traced
 from jconf.simulation.sampling.bits import replication_keys
 from jconf.simulation.sampling.sources import Histogram, SamplingTable
@@ -105,7 +106,12 @@ def _sample_bounds(
     if isinstance(method, Traced):
         return apply_function(method, samples, inputs.alpha)
     arguments = inputs.n, inputs.alpha, method.resamples
-    return jax.vmap(lambda key, sample: method.function(key, sample, *arguments))(keys, samples)
+
+    def bounds(key_and_sample: tuple[Array, Array]) -> Bounds:
+        return method.function(*key_and_sample, *arguments)
+
+    # One sample's resamples already fill a CPU's vectors and its cache.
+    return jax.lax.map(bounds, (keys, samples)) if on_cpu() else jax.vmap(bounds)((keys, samples))
 
 
 def _stacked(bounds: list[Bounds]) -> Bounds:

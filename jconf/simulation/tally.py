@@ -19,6 +19,7 @@ from jax import Array
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
 from jconf.runtime.batches import block_spans
+from jconf.runtime.compiling import ARITHMETIC, run_compiled
 from jconf.runtime.devices import across_devices, active_devices, chunk_bytes
 from jconf.runtime.threads import on_all_cores, thread_count
 
@@ -60,17 +61,16 @@ def tally(
     shares = threads * len(devices)
     spans = block_spans(replications, step, shares)
     sides = np.array([side != "upper", side != "lower"])
-    common = (key, np.asarray(truth, np.float64), sides, operands)
+    static, common = (trial, block, devices), (key, np.asarray(truth, np.float64), sides, operands)
 
     def count(spans: Any) -> Floats:
-        return np.asarray(count_spans(trial, block, devices, spans, *common)).sum(axis=0)
+        return np.asarray(run_compiled(count_spans, ARITHMETIC, static, spans, *common)).sum(axis=0)
 
     if threads > 1:  # compile once, on an empty span, and not in every thread
         count(np.zeros_like(spans[:1]))
     return np.sum(on_all_cores(count, np.split(spans, threads)), axis=0)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def count_spans(trial: Trial, block: int, devices: Any, spans: Array, *common: Any) -> Array:
     """The totals of one `(start, stop)` for each device. `devices` only keys the compiled code."""
     return across_devices(functools.partial(_count_span, trial, block), spans, *common)

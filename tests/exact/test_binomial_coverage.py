@@ -14,31 +14,9 @@ from scipy import stats
 import jconf
 from jconf import binomial_interval, exact_coverage
 from tests.binomial import definitions
+from tests.exact.reference import AWKWARD_P, VARIABLES, assert_as_accurate_as_promised, plain_sum
 
 DATA = Path(__file__).parents[1] / "data"
-VARIABLES = ["coverage", "miss_lower", "miss_upper", "expected_width"]
-AWKWARD_P = [0.2, 0, 1, 0.5, 0.025, 0.975, 1e-9, 1 - 1e-9, 0.003, 0.07, 0.31, 0.64, 0.9, 0.998]
-
-
-def plain_sum(method, sizes, p, **confidence):
-    """The four variables over n × p, from every x."""
-    p = np.asarray(p, float)
-    x = np.concatenate([np.arange(n + 1) for n in sizes])
-    n = np.repeat(sizes, np.add(sizes, 1))
-    lower, upper = (b[:, None] for b in binomial_interval(x, n, method, **confidence))
-    pmf = stats.binom.pmf(x[:, None], n[:, None], p)
-    terms = [(lower <= p) & (p <= upper), lower > p, upper < p, upper - lower]
-    return np.array([np.add.reduceat(pmf * term, np.flatnonzero(x == 0)) for term in terms])
-
-
-def assert_as_accurate_as_promised(dataset, expected):
-    found = dataset.isel(interval=0)
-    np.testing.assert_allclose(found.coverage, expected[0], rtol=0, atol=1e-11)
-    for name, values in zip(VARIABLES[1:3], expected[1:3], strict=True):
-        error = np.abs(found[name].values - values)
-        assert (error <= np.maximum(1e-8 * values, 1e-9 * dataset.alpha)).all(), name
-    if "expected_width" in found:
-        np.testing.assert_allclose(found.expected_width, expected[3], rtol=1e-10, atol=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -208,15 +186,6 @@ def test_the_papers_claims_at_five_sigma():
     study = exact_coverage(methods, 150, 0.2, alpha=alpha, sample_size="poisson")
     wilson, agresti_coull, ratio = (study.miss_lower + study.miss_upper).values.ravel() / alpha
     assert (round(wilson, 1), round(agresti_coull, 1), round(ratio, 2)) == (3.0, 2.7, 1.07)
-
-
-@pytest.mark.parametrize("method", ["wilson", "clopper_pearson", "terrell", "bootstrap"])
-def test_a_new_level_or_new_p_compiles_nothing(method, compilations):
-    exact_coverage(method, range(5, 80), [0.3, 0.4, 0.41])
-    compilations.clear()
-    for alpha in (0.1, 5.7e-7, 1e-15):
-        exact_coverage(method, range(1, 80), [0, 0.05, 0.5, 1], alpha=alpha)
-    assert not compilations
 
 
 def test_labels_and_attributes():

@@ -221,3 +221,16 @@ def test_new_values_and_levels_do_not_compile(compilations):
 def test_bad_input_says_what_to_do(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         mean_interval(*arguments, **options)
+
+
+@pytest.mark.parametrize("method", ["t", "anne+edf"])
+def test_both_routes_agree_and_a_new_size_compiles_nothing(method, on_route, compilations):
+    samples = np.random.default_rng(0).lognormal(size=(1500, 40))
+    samples[::3, :7] = np.nan
+    for size in (30, 40):
+        expected = mean_interval(samples[:, :size], method, nan_policy="omit")
+        compilations.clear()
+        with on_route("device"):
+            found = mean_interval(samples[:, :size], method, nan_policy="omit")
+        np.testing.assert_allclose(found, expected, rtol=1e-12)
+    assert not compilations

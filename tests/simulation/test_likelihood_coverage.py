@@ -10,8 +10,8 @@ from scipy import stats
 
 import jconf
 from jconf.likelihood import LikelihoodWarning
+from jconf.runtime.compiling import compiled
 from jconf.simulation import tally
-from jconf.simulation.tally import count_spans
 from tests.likelihood.models import exponential, normal
 
 REPS = 20_000
@@ -77,13 +77,16 @@ def test_several_parameters_one_sided_on_an_executor():
 def test_the_simulation_lowers_for_cuda(monkeypatch):
     texts = []
 
-    def export_instead(*arguments):
-        exported = jax.export.export(count_spans, platforms=["cuda"])(*arguments)
+    def export_instead(function, options, static, *operands):
+        arguments = *static, *operands
+        exported = jax.export.export(compiled(function, len(static)), platforms=["cuda"])(
+            *arguments
+        )
         texts.append(exported.mlir_module())
         all_failed = [name in ("reps", "failed") for name in tally.TOTALS]
         return np.ones((1, 1, 3, 1)) * np.array(all_failed)[:, None, None]
 
-    monkeypatch.setattr(tally, "count_spans", export_instead)
+    monkeypatch.setattr(tally, "run_compiled", export_instead)
     with pytest.warns(LikelihoodWarning, match="negative log-likelihood"):
         jconf.likelihood_coverage(log_odds, draw_count, theta=0, reps=1)
     assert "stablehlo.while" in texts[0]

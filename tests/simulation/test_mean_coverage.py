@@ -15,6 +15,7 @@ from scipy import special, stats
 
 import jconf
 from jconf import simulate_coverage
+from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import float64
 from jconf.simulation import mean_plan, schedule, tally
 from jconf.simulation.sampling.bits import stream_key
@@ -220,21 +221,21 @@ def test_a_new_level_seed_size_or_distribution_does_not_compile(compilations):
     assert not compilations
 
 
-def test_kernels_lower_for_cuda_as_wide_loops_whose_size_ignores_reps(monkeypatch):
+def test_kernels_lower_for_cuda_as_wide_loops_whose_size_ignores_reps(monkeypatch, as_on_a_gpu):
     programs = []
 
-    def lower_only(*arguments):
-        programs.append(jax.export.export(count_spans, platforms=["cuda"])(*arguments))
+    def lower_only(function, options, static, *operands):
+        arguments = *static, *operands
+        programs.append(
+            jax.export.export(compiled(function, len(static)), platforms=["cuda"])(*arguments)
+        )
         totals = np.zeros((1, len(tally.TOTALS), len(arguments[0].methods)))
         totals[:, 0] = 1
         return totals
 
-    count_spans = tally.count_spans
-    monkeypatch.setattr(tally, "count_spans", lower_only)
+    monkeypatch.setattr(tally, "run_compiled", lower_only)
     monkeypatch.setattr(tally, "thread_count", lambda: 1)
     monkeypatch.setattr(tally, "chunk_bytes", lambda: 2**28)
-    for module in ("simulation.schedule", "simulation.sampling.streams"):
-        monkeypatch.setattr(f"jconf.{module}.on_cpu", lambda: False)
     simulate_coverage(METHODS, "chi2(1)", 50, reps=1e6)
     simulate_coverage(METHODS, "chi2(1)", 50, reps=3e8)
     assert programs[0].in_avals == programs[-1].in_avals

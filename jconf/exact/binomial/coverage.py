@@ -36,20 +36,45 @@ def exact_coverage(
 ) -> "xr.Dataset":
     """How often each interval for a proportion covers p, computed exactly.
 
-    Args:
-        methods: A name, a function `f(x, n, alpha)`, a list of them, or `{label: method}`.
-        n: Sample sizes up to 1e9, or their means if `sample_size="poisson"`.
-        p: True proportions.
-        level, alpha, side: As in `binomial_interval`.
-        sample_size: `"fixed"`, or `"poisson"` to average over N ~ Poisson(n).
-        empty: Whether a Poisson N = 0 counts as `"cover"` or `"miss"`, or is `"exclude"`d.
-        width: Also compute `expected_width`, which takes longer.
-        executor: Any `concurrent.futures.Executor` to share the work with.
-        progress: True for a progress bar, or a function `(done, total)`.
+    Parameters
+    ----------
+    methods
+        A name, a function `f(x, n, alpha)`, a list of them, or a {label: method} dictionary.
+    n
+        Sample sizes up to 1e9, or their means if `sample_size="poisson"`.
+    p
+        True proportions.
+    level, alpha
+        The confidence level, 0.95 by default, or else the error rate.
+    side
+        "two-sided"; "lower" for a lower bound only; or "upper".
+    sample_size
+        "fixed", or "poisson" to average over N ~ Poisson(n).
+    empty
+        What a Poisson N = 0 counts as: "cover" or "miss"; or "exclude" to leave it out.
+    width
+        Also compute `expected_width`, which takes longer.
+    executor, progress
+        Any `concurrent.futures.Executor` to share the work with; and True or a function
+        `(done, total)` to follow it.
 
-    Returns:
-        A Dataset over (interval, n, p) with `coverage`, `miss_lower` = P(lower > p) and
-        `miss_upper` = P(upper < p).
+    Returns
+    -------
+    xarray.Dataset
+        Over (interval, n, p): `coverage`, `miss_lower` = P(lower > p) and `miss_upper` =
+        P(upper < p).
+
+    References
+    ----------
+    Harremoës, P. (2025). Three improvements of confidence intervals.
+    doi:10.20944/preprints202501.0330.v1
+
+    Examples
+    --------
+    >>> import jconf
+    >>> study = jconf.exact_coverage(["wald", "wilson"], n=40, p=0.2)
+    >>> print(study.coverage.values.ravel().round(4))
+    [0.9047 0.9283]
     """
     study = plan_exact(methods, check_confidence(level, alpha, side), sample_size, empty, width)
     n, p = study.check_grid(n, p)

@@ -62,6 +62,11 @@ def coverage_kernel(
     --------
     exact_coverage : The checked call, for whole grids.
 
+    References
+    ----------
+    Brown, L. D., Cai, T. T. and DasGupta, A. (2001). Interval estimation for a binomial
+    proportion. Statistical Science 16, 101-133.
+
     Examples
     --------
     >>> import jax, jconf

@@ -5,10 +5,22 @@ from typing import Any, NamedTuple
 
 
 class Sampler(NamedTuple):
-    """A JAX function that draws a sample, and the true mean that intervals should cover.
+    """Your own way of drawing samples, for `simulate_coverage`.
 
-    `draw(key, shape)` returns one sample, with `shape == (n,)`, as `jax.random.normal` does.
-    The observations need not be independent.
+    Parameters
+    ----------
+    draw
+        A JAX function `draw(key, shape)` that returns one sample, with `shape == (n,)`, as
+        `jax.random.normal` does. The observations need not be independent.
+    mean
+        The true mean, which intervals should cover.
+
+    Examples
+    --------
+    >>> import jax, jconf
+    >>> waits = jconf.Sampler(jax.random.exponential, mean=1)
+    >>> print(f"{jconf.simulate_coverage('t', waits, n=10, reps=10_000).coverage.item():.2f}")
+    0.90
     """
 
     draw: Callable[..., Any]

@@ -1,0 +1,68 @@
+"""Small work compiles nothing and never imports JAX; the choice of route is repeatable."""
+
+import subprocess
+import sys
+
+import pytest
+
+from jconf.runtime.routes import DEVICE, HOST, choose_route, one_off, repeated
+
+SMALL_WORK = """
+import sys, jconf, numpy as np
+from jconf.cli.app import run
+
+for name in jconf.binomial.__all__:
+    jconf.binomial_interval(4, 40, name)
+study = jconf.exact_coverage(["wald", "lr", "exact", "logit", "bootstrap"], range(1, 101), 0.2)
+jconf.exact_coverage(lambda x, n, alpha: (0 * x, x / n), 30, 0.2, sample_size="poisson", width=True)
+assert "dask" not in sys.modules
+sample = np.sqrt(np.arange(45.0))
+jconf.mean_interval(sample, "anne+edf")
+for statistic in ("mean", "median", "std"):
+    jconf.resample_interval(sample, statistic, "bca")
+open("data.csv", "w").write("x\\n1\\n2\\n5\\n9\\n")
+for command in (
+    "binomial 4 40",
+    "mean data.csv",
+    "resample data.csv",
+    "compare --n 30",
+    "plan --p 0.1 --width 0.05",
+    "plan --width 0.05",
+    "coverage --n 1:150 --p 0.2 --poisson --plot coverage.png",
+    "coverage -m wilson --n 1:1000 --p 0.0005:0.9995:0.001",
+):
+    assert run(command.split()) == 0
+    assert "jax" not in sys.modules, command
+"""
+
+
+def test_small_work_never_imports_jax(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    done = subprocess.run([sys.executable, "-c", SMALL_WORK], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_many_small_steps_are_worth_compiling():
+    assert (choose_route(0.05), choose_route(0.5)) == (HOST, DEVICE)
+    with repeated(10):
+        assert choose_route(0.05) == HOST
+        with repeated(10):
+            assert choose_route(0.05) == DEVICE
+    assert choose_route(0.05) == HOST
+
+
+def test_a_command_waits_for_numpy_only_as_long_as_jax_would_take_to_start():
+    with one_off():
+        assert [choose_route(seconds) for seconds in (2, 2, 0.9, 0.05)] == [
+            HOST,
+            DEVICE,
+            HOST,
+            HOST,
+        ]
+    assert choose_route(0.9) == DEVICE
+
+
+@pytest.mark.parametrize(("name", "route"), [("host", HOST), ("device", DEVICE)])
+def test_the_tests_can_force_either_route(on_route, name, route):
+    with on_route(name):
+        assert {choose_route(seconds) for seconds in (0, 1e-3, 1e6)} == {route}
