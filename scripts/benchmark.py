@@ -11,7 +11,16 @@ import platform
 import jax
 from benchmarks.timing import Row
 
-SUITES = ("exact", "simulation", "likelihood", "resample", "sweep")
+SUITES = (
+    "startup",
+    "intervals",
+    "exact",
+    "general",
+    "simulation",
+    "likelihood",
+    "resample",
+    "sweep",
+)
 
 
 def duration(seconds: float | None) -> str:

@@ -48,3 +48,9 @@ def test_links_lead_somewhere():
 
 def test_the_readme_lists_every_page():
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_prose_keeps_to_one_line_width():
+    for page in PAGES:
+        lines = [line for line in page.read_text().splitlines() if not line.startswith("|")]
+        assert not [line for line in lines if len(line) > 100], page.name

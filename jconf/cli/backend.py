@@ -34,6 +34,8 @@ def _keep_compiled_kernels() -> None:
 
 def _hide_dask_from_old_xarray() -> None:
     """Up to 2026.9 it imports Dask if it can, which takes longer than most commands' work."""
+    if not {"xarray", "dask"}.isdisjoint(sys.modules):
+        return
     if tuple(map(int, re.findall(r"\d+", metadata.version("xarray"))[:2])) <= (2026, 9):
         sys.modules.update(dict.fromkeys(("dask", "distributed")))  # type: ignore[arg-type]
 

@@ -51,8 +51,6 @@ def run() -> Iterator[Row | str]:
         f"Ten times the cells takes {more_n / base:.1f} times as long through n, "
         f"and {more_p / base:.1f} times through p."
     )
-    width = measure(partial(jconf.exact_coverage, "wilson", N, P, width=True), 2).warm
-    yield f"Wilson with `width=True`, which sums over x, takes {width:.2f} s."
     huge = measure(partial(jconf.exact_coverage, "clopper_pearson", 1e9, [0.001, 0.2, 0.5])).warm
     yield f"Three cells of Clopper-Pearson at n = 1e9 take {huge * 1e3:.0f} ms."
     for method in ("wilson", "clopper_pearson"):

@@ -25,12 +25,25 @@ class Row(NamedTuple):
 
 def measure(call: Callable[[], Any], repeats: int = 5) -> Timing:
     """The first call, which compiles, and the median of the following ones."""
-    seconds = []
+    return _in_turn([call], repeats)[0]
+
+
+def race(ours: Callable[[], Any], theirs: Callable[[], Any], repeats: int = 5) -> list[Timing]:
+    """`measure` for two calls in turn, so that both meet the same load on the machine."""
+    return _in_turn([ours, theirs], repeats)
+
+
+def _in_turn(calls: list[Callable[[], Any]], repeats: int) -> list[Timing]:
+    seconds, answers = [[] for _ in calls], [None] * len(calls)
     for _ in range(repeats + 1):
-        start = time.perf_counter()
-        answer = call()
-        seconds.append(time.perf_counter() - start)
-    return Timing(seconds[0], statistics.median(seconds[1:]), answer)
+        for index, call in enumerate(calls):
+            start = time.perf_counter()
+            answers[index] = call()
+            seconds[index].append(time.perf_counter() - start)
+    return [
+        Timing(times[0], statistics.median(times[1:]), answer)
+        for times, answer in zip(seconds, answers, strict=True)
+    ]
 
 
 def agree(difference: float, tolerance: float, unit: str = "") -> str:

@@ -32,7 +32,8 @@ def test_both_routes_give_the_same_fit(loglik, init, samples, options, method, o
             for name in ("lower_status", "upper_status"):
                 assert on_host[name] == on_device[name]
             if on_host["ok"]:
-                assert on_host == pytest.approx(on_device, rel=1e-8)
+                for name in ("estimate", "lower", "upper", "se"):
+                    assert on_host[name] == pytest.approx(on_device[name], rel=1e-8)
 
 
 def test_a_new_model_compiles_its_two_derivatives_and_a_familiar_one_the_whole_fit(

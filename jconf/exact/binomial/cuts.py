@@ -39,7 +39,8 @@ def table_misses(route: Route, table: Table, p: Floats, alpha: float, out: Float
     width = route.lanes(1024, len(p))
     p = p if route.is_host else padded(p, -(-len(p) // width) * width)
     # A count misses from above the p before its lower rank, and from below those from its upper.
-    ranks = np.searchsorted(p, lower), np.searchsorted(p, np.maximum(lower, upper), "right")
+    lower_ranks = np.searchsorted(p, lower)
+    ranks = lower_ranks, np.maximum(np.searchsorted(p, upper, "right"), lower_ranks)
     # Each row is lifted above the one before it, so that one flat array holds them all in order.
     shape = len(table.sizes) if route.is_host else BLOCK, len(p) + 1
     lifts = (shape[1] * np.arange(len(table.sizes))).repeat(table.lengths)
