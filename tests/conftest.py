@@ -77,7 +77,7 @@ def as_on_a_gpu(monkeypatch):
     """Take the branches for an accelerator, although the code runs on the CPU."""
     for name in jconf.__all__:
         getattr(jconf, name)  # a module that was imported later would keep the wrong function
-    importlib.import_module("jconf.resample.custom")
+    importlib.import_module("jconf.resample.compiled")
     for name, module in list(sys.modules.items()):
         if name.startswith("jconf.") and "on_cpu" in vars(module):
             monkeypatch.setattr(module, "on_cpu", lambda: False)

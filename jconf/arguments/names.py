@@ -13,8 +13,21 @@ SAMPLE_SIZES = ("fixed", "poisson")
 
 @functools.lru_cache(maxsize=1024)
 def normalize(name: str) -> str:
-    """Ignore case, and treat hyphen, space and underscore alike."""
-    return re.sub(r"[-\s_]+", "_", name.strip().lower())
+    """Without letter case, hyphens, spaces and underscores."""
+    return re.sub(r"[-\s_]+", "", name.lower())
+
+
+def _spellings(known: Iterable[Name], aliases: Mapping[str, Name] | None) -> dict[str, Name]:
+    spellings = {normalize(option): option for option in known}
+    return spellings | {normalize(alias): option for alias, option in (aliases or {}).items()}
+
+
+def find(name: object, known: Iterable[Name], aliases: Mapping[str, Name] | None = None) -> Any:
+    """The known name that `name` spells, or None."""
+    names = list(known)
+    if not isinstance(name, str):
+        return None
+    return str(name) if name in names else _spellings(names, aliases).get(normalize(name))
 
 
 def choose(
@@ -22,17 +35,11 @@ def choose(
 ) -> Name:
     """The known name that `name` spells, or a ValueError that suggests the nearest."""
     names = list(known)
-    if type(name) is str and name in names:
-        return names[names.index(name)]  # type: ignore[arg-type]
-    spellings = {normalize(option): option for option in names}
-    spellings |= {normalize(alias): option for alias, option in (aliases or {}).items()}
-    hint = ""
-    if isinstance(name, str):
-        if normalize(name) in spellings:
-            return spellings[normalize(name)]
-        nearest = difflib.get_close_matches(normalize(name), spellings, n=1)
-        if nearest:
-            hint = f" Did you mean {spellings[nearest[0]]!r}?"
+    if (found := find(name, names, aliases)) is not None:
+        return found
+    spellings, hint = _spellings(names, aliases), ""
+    if isinstance(name, str) and (near := difflib.get_close_matches(normalize(name), spellings, 1)):
+        hint = f" Did you mean {spellings[near[0]]!r}?"
     raise ValueError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(names)}")
 
 

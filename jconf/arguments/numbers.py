@@ -1,16 +1,23 @@
 """Numbers and arrays from the caller, checked and made float64."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from jconf.runtime.arrays import HOST
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 LONGEST_AXIS = 10**7
 LARGEST_SEED = 2**63 - 1
+
+# A million weights, added up in two orders, differ by about a tenth of this.
+_ROUNDING = 1e-12
+_PLAIN_TYPES = {int, float, bool, np.float64, np.int64, np.ndarray}
 
 
 def real_array(name: str, values: Any) -> Floats:
@@ -19,9 +26,7 @@ def real_array(name: str, values: Any) -> Floats:
         _check_length(name, max(0, -((values.start - values.stop) // values.step)))
         return np.arange(values.start, values.stop, values.step, dtype=np.float64)
     try:
-        if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(np.float64), np.nan)
-        array = np.asarray(values)
+        array = np.asarray(with_nan_for_missing(values))
         if array.dtype.kind == "O" and hasattr(values, "isna"):  # pandas.NA is no float
             array = np.where(np.asarray(values.isna()), np.nan, array)
         is_text = array.dtype.kind == "O" and any(isinstance(item, str) for item in array.flat)
@@ -29,7 +34,42 @@ def real_array(name: str, values: Any) -> Floats:
             return np.asarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         pass
+    refuse_tracers(name, values)
     raise ValueError(f"{name} must be a real number or an array of them, got {values!r:.80}")
+
+
+def with_nan_for_missing(values: Any) -> Any:
+    """Masked values and pandas.NA as NaN, also inside lists, where NumPy would drop the masks."""
+    if type(values) in _PLAIN_TYPES:
+        return values
+    if isinstance(values, list | tuple):
+        is_plain = _PLAIN_TYPES.issuperset(map(type, values))
+        return values if is_plain else list(map(with_nan_for_missing, values))
+    if isinstance(values, np.ndarray) and np.ma.is_masked(values):
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    return math.nan if type(values).__name__ == "NAType" else values
+
+
+def refuse_tracers(name: str, values: Any) -> None:
+    jax = sys.modules.get("jax")
+    if jax and any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)):
+        raise ValueError(
+            f"{name} is being traced by JAX, and a checked call needs numbers. Under jit, vmap or "
+            "grad use a kernel: jconf.binomial.wilson and the like, jconf.mean.t and the like, "
+            "jconf.likelihood.fit or jconf.coverage_kernel"
+        )
+
+
+def rounded_to(values: Any, target: Any, size: Any) -> Any:
+    """`target` for the values that differ from it only as rounding in numbers of this size can."""
+    with np.errstate(invalid="ignore"):
+        is_near = abs(values - target) <= HOST.minimum(_ROUNDING * abs(size), 1e-3)
+    return HOST.where(is_near, target, values)
+
+
+def as_counts(values: Any) -> Any:
+    """Values such as 0.29·100 as the whole numbers that they are meant to be."""
+    return rounded_to(values, np.rint(values), values)
 
 
 def require(name: str, values: Floats, holds: Any, rule: str) -> None:
@@ -54,7 +94,11 @@ def real_number(name: str, value: Any) -> float:
 
 def whole_number(name: str, value: Any, smallest: int, largest: int) -> int:
     """An integer within limits; floats such as 1e6 are accepted."""
-    number = int(value) if isinstance(value, int | np.integer) else real_number(name, value)
+    number = (
+        int(value)
+        if isinstance(value, int | np.integer)
+        else float(as_counts(real_number(name, value)))
+    )
     if number != math.floor(number) or not smallest <= number <= largest:
         raise ValueError(
             f"{name} must be a whole number from {smallest:,} to {largest:,}, got {value}"

@@ -1,18 +1,22 @@
 """Calling a user's `f(x, n, alpha)`, whether it is JAX, NumPy or plain Python."""
 
+import functools
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from jconf.arguments.confidence import Confidence
-from jconf.arguments.numbers import Floats
+from jconf.arguments.numbers import Floats, with_nan_for_missing
 from jconf.runtime.batches import padded
 from jconf.runtime.precision import float64, float64_if_loaded
+from jconf.runtime.user_functions import first_that_works, note_long_work, their_error
 
 Function = Callable[..., Any]
 
 _BATCH = 2**14
+_CALLS_TIMED = 100
 
 
 class _BadResult(ValueError):
@@ -41,22 +45,24 @@ def call_custom(f: Function, label: str, x: Floats, n: Floats, confidence: Confi
 
 def _try_each_way(f: Function, label: str, x: Floats, n: Floats, alpha: float) -> Floats:
     """Whole arrays are tried first, then what a less general function can take."""
-    failures: list[Exception] = []
-    for way in (_in_batches, _for_each_n, _one_by_one, _in_jax_batches):
+
+    def by(way: Function) -> Floats:
         try:
             with float64() if way is _in_jax_batches else float64_if_loaded():
                 bounds = np.concatenate(list(way(f, x, n, alpha)), axis=1)
                 if way is _one_by_one or _is_elementwise(way, f, x, n, alpha, bounds):
                     return bounds
             raise _BadResult("its bounds for one count depend on the other counts")
-        except Exception as failure:
-            failures.append(failure)
+        except Warning:  # one that the user has turned into an error
+            raise
+        except _BadResult as fault:
+            raise ValueError(f"method {label!r} must return (lower, upper), but {fault}") from None
+        except Exception as error:
+            raise their_error(f"method {label!r}", "f(x, n, alpha)", error) from error
+
+    ways = _in_batches, _for_each_n, _one_by_one, _in_jax_batches
     # A call with plain numbers fails for the reason that is easiest to understand.
-    cause = failures[2]
-    raise ValueError(
-        f"method {label!r} must be a function f(x, n, alpha) that returns (lower, upper), "
-        f"but failed with {type(cause).__name__.lstrip('_')}: {cause}"
-    ) from cause
+    return first_that_works([functools.partial(by, way) for way in ways], telling=2)
 
 
 def _is_elementwise(
@@ -100,7 +106,14 @@ def _for_each_n(f: Function, x: Floats, n: Floats, alpha: float) -> Iterator[Flo
 
 
 def _one_by_one(f: Function, x: Floats, n: Floats, alpha: float) -> Iterator[Floats]:
-    for count, trials in zip(x, n, strict=True):
+    start = time.perf_counter()
+    for done, (count, trials) in enumerate(zip(x, n, strict=True)):
+        if done == _CALLS_TIMED:
+            seconds, remedy = (
+                time.perf_counter() - start,
+                "taking arrays of x and n, it would be faster",
+            )
+            note_long_work("a method that takes single numbers", seconds * len(x) / done, remedy)
         yield _checked(f(_plain(count), _plain(trials), alpha), 1)
 
 
@@ -111,7 +124,7 @@ def _plain(count: float) -> float:
 def _checked(result: Any, length: int) -> Floats:
     if not hasattr(result, "__len__") or len(result) != 2:
         raise _BadResult(f"it returned {result!r:.60}")
-    ends = [np.asarray(end) for end in result]
+    ends = [np.asarray(with_nan_for_missing(end)) for end in result]
     if any(end.dtype.kind not in "biu" and end.dtype != np.float64 for end in ends):
         raise _BadResult(f"its bounds are {ends[0].dtype} and {ends[1].dtype}, not float64")
     return np.array([np.broadcast_to(end, length) for end in ends], dtype=np.float64)

@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jconf.arguments.confidence import check_confidence
-from jconf.arguments.numbers import Floats, real_array, require
+from jconf.arguments.labels import aligned
+from jconf.arguments.names import choose
+from jconf.arguments.numbers import Floats, as_counts, require, rounded_to
+from jconf.arguments.warning import warn
 from jconf.binomial.kernel import Kernel, Smoothing
 from jconf.binomial.methods import resolve
 from jconf.results.interval import Interval
@@ -25,13 +28,15 @@ def binomial_interval(
     level: float | None = None,
     alpha: float | None = None,
     side: str = "two-sided",
+    nan_policy: str = "raise",
 ) -> Interval:
     """The confidence interval for a proportion, from x successes in n trials.
 
     Parameters
     ----------
     x, n
-        Counts with 0 ≤ x ≤ n ≤ 1e12, which broadcast against each other.
+        Counts with 0 ≤ x ≤ n ≤ 1e12, which broadcast against each other. Those from pandas or
+        xarray are paired by label, in the order of x.
     method
         A name from `jconf.binomial`, with smoothing such as "wilson+kt" if wanted, or a function
         `f(x, n, alpha) -> (lower, upper)`.
@@ -39,6 +44,8 @@ def binomial_interval(
         The confidence level, 0.95 by default, or else the error rate.
     side
         "two-sided"; "lower" for a lower bound only; or "upper".
+    nan_policy
+        "raise", or "propagate" to give NaN bounds where x or n is missing.
 
     Returns
     -------
@@ -60,14 +67,32 @@ def binomial_interval(
     0.0324 0.2160
     """
     resolved = resolve(method, check_confidence(level, alpha, side))
-    successes, trials = _check_counts(
-        real_array("x", x)[()], real_array("n", n)[()], resolved.kernel
-    )
-    lower, upper = resolved.bounds(successes.ravel(), trials.ravel())
-    return Interval(lower.reshape(trials.shape)[()], upper.reshape(trials.shape)[()])
+    propagates = choose("nan_policy", nan_policy, ("raise", "propagate")) == "propagate"
+    given = x
+    x, n, axes = aligned(("x", "n"), x, n)
+    _check_shapes(x, n)
+    _warn_of_outcomes(given, x, n)
+    if propagates:
+        is_missing = np.isnan(x) | np.isnan(n)
+        x, n = np.where(is_missing, 0, x), np.where(is_missing, 0, n)
+    x, n = _check_counts(x[()], n[()], resolved.kernel)
+    bounds = resolved.bounds(x.ravel(), n.ravel()).reshape(2, *n.shape)
+    if propagates:
+        bounds = np.where(is_missing, np.nan, bounds)
+    return Interval(*bounds)._about(x / HOST.where(n > 0, n, np.nan), axes)
 
 
-def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, Floats]:
+def _warn_of_outcomes(given: Any, x: Floats, n: Floats) -> None:
+    if x.ndim and n.size == 1 and n.item() == len(x) > 1:
+        is_binary = len(x) > 2 and bool(((x == 0) | (x == 1) | np.isnan(x)).all())
+        if is_binary or np.asarray(given).dtype == bool:
+            warn(
+                f"x looks like the outcomes of {len(x):,} trials, but each is taken as a count "
+                "and gets an interval of its own; for one interval, pass x.sum() as x"
+            )
+
+
+def _check_shapes(x: Floats, n: Floats) -> None:
     try:
         cells = np.broadcast(x, n).size
     except ValueError:
@@ -76,6 +101,20 @@ def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, 
         ) from None
     if cells > MOST_INTERVALS:
         raise ValueError(f"x and n make {cells:,} intervals; the limit is {MOST_INTERVALS:,}")
+
+
+def _is_whole(counts: Floats) -> bool:
+    is_whole = counts == np.rint(counts)
+    return is_whole is np.True_ or bool(is_whole.all())
+
+
+def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, Floats]:
+    if not _is_whole(x) or not _is_whole(n):
+        n = as_counts(n)
+        x = rounded_to(as_counts(x), n, n)
+        x = rounded_to(x, HOST.maximum(x, 0), n)
+    for name, counts in (("x", x), ("n", n)):
+        require(name, counts, counts == counts, 'be known (or pass nan_policy="propagate")')
     require("n", n, (n >= 0) & (n <= LARGEST_N), f"be a number of trials from 0 to {LARGEST_N:g}")
     require("n", n, (n == 0) | (n >= SMALLEST_N), f"be 0, or at least {SMALLEST_N:g}")
     require("x", x, x >= 0, "be a number of successes, 0 or more")

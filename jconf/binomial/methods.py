@@ -28,9 +28,6 @@ ALIASES = {
     "lik": "likelihood_ratio",
     "beta": "clopper_pearson",
     "exact": "clopper_pearson",
-    "midp": "mid_p",
-    "waldcc": "wald_cc",
-    "wilsoncc": "wilson_cc",
     "soc": "cai",
 }
 _NAMED_SMOOTHING: dict[str, Callable[[float], float]] = {

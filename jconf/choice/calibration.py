@@ -17,6 +17,7 @@ from jconf.choice.region import check_range, check_sizes, check_weight
 from jconf.exact.binomial.averages import Weight, mean_miss_and_width
 from jconf.exact.binomial.extremes import worst_misses
 from jconf.exact.binomial.pieces import BoundsAtOneSize
+from jconf.results.frames import Tabular
 from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress, tracking
 
@@ -26,7 +27,7 @@ _HALVINGS = 32
 
 
 @dataclasses.dataclass(frozen=True)
-class Calibration:
+class Calibration(Tabular):
     """Ask for `level`, or `alpha`, to get `coverage`."""
 
     level: float

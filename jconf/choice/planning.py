@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from jconf.arguments.confidence import check_confidence
 from jconf.arguments.numbers import probability_axis, real_number, whole_number
+from jconf.arguments.warning import warn
 from jconf.binomial.methods import resolve
 from jconf.choice import region
 from jconf.choice.requirement import Requirement
 from jconf.numerics.ragged import slices_up_to
+from jconf.results.frames import Tabular
 from jconf.runtime.jobs import run_jobs
 from jconf.runtime.progress import Progress
 
@@ -29,7 +31,7 @@ _ALWAYS_CHECKED = 100
 
 
 @dataclasses.dataclass(frozen=True)
-class SampleSize:
+class SampleSize(Tabular):
     """The answer of `plan_sample_size`.
 
     Every n up to 100, and every n from `checked_from` to `checked_up_to`, was checked. The last
@@ -69,7 +71,8 @@ def plan_sample_size(
     method
         A name or a function, as in `binomial_interval`.
     p
-        The expected proportion, or a `(low, high)` range throughout which the plan must work.
+        The expected proportion, or a `(low, high)` range throughout which the plan must work. A
+        longer list is also taken as one range, with a warning.
     width
         The greatest expected width, upper minus lower: twice the margin of error.
     probability
@@ -111,6 +114,11 @@ def plan_sample_size(
     """
     resolved = resolve(method, check_confidence(level, alpha, side))
     values = probability_axis("p", p)
+    if len(values) > 2:
+        warn(
+            f"p holds {len(values)} values, which give one plan for the whole range from "
+            f"{values.min():g} to {values.max():g}; for a plan at each, call once for each p"
+        )
     requirement = Requirement(
         resolved,
         (float(values.min()), float(values.max())),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jconf.arguments.names import choose
-from jconf.arguments.numbers import Floats, grid_axis, real_array, require
+from jconf.arguments.numbers import Floats, as_counts, grid_axis, real_array, require
 from jconf.exact.binomial.averages import Weight, beta_mass
 
 LARGEST_N = 10**6
@@ -16,7 +16,7 @@ _WEIGHT_LIMITS = 0.01, 1e6
 
 
 def check_sizes(n: Any) -> Floats:
-    n = grid_axis("n", n)
+    n = as_counts(grid_axis("n", n))
     is_valid = (n >= 1) & (n <= LARGEST_N) & (n == np.floor(n))
     require("n", n, is_valid, f"be a whole number from 1 to {LARGEST_N:,}")
     if n.sum() > LARGEST_TOTAL_N:

@@ -16,6 +16,7 @@ from jconf.binomial.kernel import Smoothing
 from jconf.binomial.methods import LARGEST_SMOOTHING, Method
 from jconf.exact.binomial.coverage import compute_grid
 from jconf.exact.binomial.study import ExactStudy, plan_exact
+from jconf.results.frames import Tabular
 from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress, tracking
 
@@ -30,7 +31,7 @@ _POINTS_PER_SCAN = 81
 
 
 @dataclasses.dataclass(frozen=True)
-class Tuning:
+class Tuning(Tabular):
     """The best `gamma`, and the distance from nominal coverage with it and without smoothing."""
 
     gamma: float

@@ -33,7 +33,6 @@ COMMANDS = {
     "sweep": "Run a large study from a file, on this machine or a cluster, and resume it.",
     "info": "The devices that jconf will use, and the versions of what it runs on.",
 }
-_WITHOUT_USER_CODE = {"coverage", "binomial", "compare", "plan", "mean", "simulate"}
 
 app = App(
     name="jconf",
@@ -60,7 +59,7 @@ def launch(
     device
         Where to compute; by default on all GPUs if there are any, else on the CPU.
     """
-    backend.configure(device, runs_user_code=not _WITHOUT_USER_CODE.intersection(tokens[:1]))
+    backend.configure(device, runs_user_code=any(".py" in t or t == "sweep" for t in tokens))
     # A sweep is long, and a chunk must come out the same whichever ones were computed before it.
     with contextlib.nullcontext() if "sweep" in tokens[:1] else one_off():
         app(tokens, exit_on_error=False, print_error=False)

@@ -9,9 +9,9 @@ from jconf.cli.options import (
     ConfidenceOptions,
     Methods,
     OutputOptions,
-    method_names,
+    chosen_methods,
 )
-from jconf.cli.report import note, report
+from jconf.cli.report import note, report, user_prints_aside
 from jconf.cli.tables import print_table
 from jconf.results.wording import describe_confidence
 
@@ -56,7 +56,7 @@ def compare(
     n
         The sample size.
     methods
-        A method, such as wilson or wald+kt; repeat for more. By default ten common ones.
+        A method, such as wilson, wald+kt or FILE.py:NAME; repeat for more. By default ten.
     p
         The range of true proportions, as low:high.
     weight
@@ -65,13 +65,14 @@ def compare(
         The mean distance of coverage from the level, the lowest coverage, or the mean width.
     """
     settings = confidence.keywords()
-    names, p_range = method_names(methods, DEFAULT_METHODS), parse_span("--p", p)
+    names, p_range = chosen_methods(methods, DEFAULT_METHODS, out), parse_span("--p", p)
     shape = parse_span("--weight", weight) if "," in weight else weight
     out.check()
 
     import jconf
 
-    summary = jconf.coverage_summary(names, n, p_range, weight=shape, progress=True, **settings)
+    with user_prints_aside():
+        summary = jconf.coverage_summary(names, n, p_range, weight=shape, progress=True, **settings)
     variable, direction, ordering = _RANKINGS[rank_by]
     summary = summary.sortby(direction * summary[variable].isel(n=0, drop=True))
     title = (

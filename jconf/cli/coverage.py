@@ -12,9 +12,9 @@ from jconf.cli.options import (
     ConfidenceOptions,
     Methods,
     OutputOptions,
-    method_names,
+    chosen_methods,
 )
-from jconf.cli.report import note, report
+from jconf.cli.report import note, report, user_prints_aside
 from jconf.cli.tables import print_table
 from jconf.results.wording import describe_confidence
 
@@ -45,8 +45,8 @@ def coverage(
     Parameters
     ----------
     methods
-        A method, such as wilson or wald+kt; repeat for more. By default wald, wilson,
-        agresti_coull and likelihood_ratio.
+        A method, such as wilson, wald+kt or FILE.py:NAME; repeat for more. By default wald,
+        wilson, agresti_coull and likelihood_ratio.
     n
         Sample sizes: numbers and inclusive ranges, such as 10,50 or 1:150 or 10:1000:10.
     p
@@ -62,7 +62,11 @@ def coverage(
         for a large grid, misses on a log scale for alpha below 0.001, and otherwise coverage.
     """
     settings = {**confidence.keywords(), "empty": empty, "progress": True}
-    grid = method_names(methods, DEFAULT_METHODS), parse_numbers("--n", n), parse_numbers("--p", p)
+    grid = (
+        chosen_methods(methods, DEFAULT_METHODS, out),
+        parse_numbers("--n", n),
+        parse_numbers("--p", p),
+    )
     out.check()
     panels = min(len(grid[1]), len(grid[2]))
     if figure is None:
@@ -75,7 +79,8 @@ def coverage(
     import jconf
 
     size, other_size = ("poisson", "fixed") if poisson else ("fixed", "poisson")
-    study = jconf.exact_coverage(*grid, sample_size=size, width=width, **settings)
+    with user_prints_aside():
+        study = jconf.exact_coverage(*grid, sample_size=size, width=width, **settings)
 
     def draw() -> Any:
         if figure == "both-sizes":

@@ -1,7 +1,5 @@
 """`jconf likelihood`: intervals for the parameters of a log-likelihood in a Python file."""
 
-import contextlib
-import sys
 from typing import Annotated, Any
 
 from cyclopts import Parameter
@@ -15,7 +13,7 @@ from jconf.cli.options import (
     OutputOptions,
     method_names,
 )
-from jconf.cli.report import report
+from jconf.cli.report import report, user_prints_aside
 from jconf.cli.tables import print_table
 from jconf.results.wording import describe_confidence
 
@@ -72,8 +70,7 @@ def likelihood(
 
     names = {name: check_method(name) for name in method_names(methods, METHODS)}
     loglik = load_function(model)
-    # What the user's function prints must not get into the results.
-    with float64(), contextlib.redirect_stdout(sys.stderr):
+    with float64(), user_prints_aside():
         problem = check_problem(
             loglik, start, tuple(columns.values()), bounds=limits, scale=scales, explore=explore
         )
@@ -90,7 +87,7 @@ def likelihood(
     def draw() -> Any:
         from jconf.plot.profiles import draw_profiles
 
-        with float64(), contextlib.redirect_stdout(sys.stderr):
+        with float64():
             return draw_profiles(problem, fits, checked, labels)
 
     rows = [_for_reading(record) for record in records]

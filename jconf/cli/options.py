@@ -1,12 +1,15 @@
 """The options that the commands share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from jconf.arguments.confidence import Confidence, confidence_of
+from jconf.arguments.names import label_methods
 from jconf.files.atomic import check_writable
 from jconf.files.results import FILE_FORMATS
 
@@ -23,12 +26,41 @@ def method_names(given: list[str] | None, default: tuple[str, ...]) -> list[str]
     return [name.strip() for names in given or default for name in names.split(",")]
 
 
+def chosen_methods(
+    given: list[str] | None, default: tuple[str, ...], output: "OutputOptions"
+) -> dict[str, Any]:
+    """By label: a name, or the function of `FILE.py:NAME`."""
+    names = label_methods(method_names(given, default))
+    return {name: name_or_function(name, output) for name in names}
+
+
+def name_or_function(text: str, output: "OutputOptions") -> Any:
+    if ".py" not in text:
+        return text
+    from jconf.files.usercode import load_function
+
+    output.check(text.rpartition(":")[0])
+    return load_function(text)
+
+
+def _share(kind: Any, tokens: Sequence[Any]) -> float:
+    """0.95, or 95%."""
+    text = tokens[0].value.strip()
+    try:
+        return float(Decimal(text[:-1]) / 100) if text.endswith("%") else float(text)
+    except (ArithmeticError, ValueError):
+        raise ValueError(f"{text!r} is not a number such as 0.95 or 95%") from None
+
+
+Share = Annotated[float | None, Parameter(converter=_share)]
+
+
 @Parameter(name="*", group=_CONFIDENCE)
 @dataclass(frozen=True)
 class ConfidenceOptions:
-    level: float | None = None
-    """Confidence level; 0.95 unless --alpha or --sigma is given."""
-    alpha: float | None = None
+    level: Share = None
+    """Confidence level, such as 0.99 or 99%; 0.95 unless --alpha or --sigma is given."""
+    alpha: Share = None
     """Error rate, 1 - level."""
     sigma: float | None = None
     """Level in normal standard deviations, such as 5."""

@@ -6,8 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from jconf.arguments.ranges import parse_span
-from jconf.cli.options import DEFAULT_CONFIDENCE, DEFAULT_OUTPUT, ConfidenceOptions, OutputOptions
-from jconf.cli.report import note, report
+from jconf.cli.options import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_OUTPUT,
+    ConfidenceOptions,
+    OutputOptions,
+    name_or_function,
+)
+from jconf.cli.report import note, report, user_prints_aside
 from jconf.results.wording import describe_confidence
 
 if TYPE_CHECKING:
@@ -36,7 +42,7 @@ def plan(
     p
         The proportion that you expect, or a range low:high throughout which it must work.
     method
-        The interval that you will use.
+        The interval that you will use: a name, or FILE.py:NAME.
     probability
         Require instead that the interval be that narrow with this probability.
     min_coverage
@@ -55,9 +61,11 @@ def plan(
         "min_coverage": min_coverage,
         "check_up_to": check_up_to,
     }
-    size = jconf.plan_sample_size(
-        method, p=(low, high), width=width, progress=True, **wishes, **settings
-    )
+    chosen = name_or_function(method, out)
+    with user_prints_aside():
+        size = jconf.plan_sample_size(
+            chosen, p=(low, high), width=width, progress=True, **wishes, **settings
+        )
     goal = f"an expected width of at most {width:g}"
     if probability is not None:
         goal = f"a width of at most {width:g} with probability {probability:g}"
@@ -70,8 +78,13 @@ def plan(
         n = size.stable_n or size.first_n
         sizes = range(max(1, n // 2), 3 * n // 2 + 2, 1 + n // 300)
         worst_p = min(max(0.5, low), high)
-        study = jconf.exact_coverage(method, sizes, worst_p, width=True, **settings)
-        return jconf.plot.widths(study, wanted=width)
+        study = jconf.exact_coverage(
+            {method: chosen}, sorted({n, *sizes}), worst_p, width=True, **settings
+        )
+        ax = jconf.plot.widths(study, wanted=width)
+        ax.axvline(n, color="black", linewidth=0.8)
+        ax.annotate(f"n = {n:,}", (n, 1), (5, -14), ("data", "axes fraction"), "offset points")
+        return ax
 
     report(
         [{"interval": method, **dataclasses.asdict(size)}],

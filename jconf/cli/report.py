@@ -1,5 +1,6 @@
 """Delivering a command's result: standard output, a file and a figure."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,11 @@ from jconf.files.results import TEXT_WRITERS, Result, save
 def note(message: str) -> None:
     """Tell the user something, without mixing it into the results."""
     print("\n".join(map(plain_text, message.splitlines())), file=sys.stderr)
+
+
+def user_prints_aside() -> contextlib.AbstractContextManager[Any]:
+    """What a user's function prints must not get into the results."""
+    return contextlib.redirect_stdout(sys.stderr)
 
 
 def report(
@@ -34,7 +40,8 @@ def report(
         import matplotlib
 
         matplotlib.use("agg")
-        figure = draw().figure
+        with user_prints_aside():
+            figure = draw().figure
         with replacing(options.plot) as partial:
             figure.savefig(partial, format=options.plot.suffix[1:].lower(), dpi=150)
         note(f"Saved {options.plot}")

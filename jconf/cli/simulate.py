@@ -17,9 +17,9 @@ from jconf.cli.options import (
     ConfidenceOptions,
     Methods,
     OutputOptions,
-    method_names,
+    chosen_methods,
 )
-from jconf.cli.report import note, report
+from jconf.cli.report import note, report, user_prints_aside
 from jconf.cli.tables import print_table
 from jconf.files.results import columns_of, rows_of
 from jconf.results.wording import describe_confidence
@@ -77,17 +77,18 @@ def simulate(
     of_data = [len(given) for given in populations.values() if not isinstance(given, str)]
     from jconf.simulation.mean_coverage import simulate_coverage
 
-    dataset = simulate_coverage(
-        method_names(methods, DEFAULT_METHODS),
-        populations,
-        sizes or sorted(set(of_data)) or DEFAULT_N,
-        reps=reps,
-        seed=seed,
-        sample_size="poisson" if poisson else "fixed",
-        resamples=resamples,
-        progress=True,
-        **confidence.keywords(),
-    )
+    with user_prints_aside():
+        dataset = simulate_coverage(
+            chosen_methods(methods, DEFAULT_METHODS, output),
+            populations,
+            sizes or sorted(set(of_data)) or DEFAULT_N,
+            reps=reps,
+            seed=seed,
+            sample_size="poisson" if poisson else "fixed",
+            resamples=resamples,
+            progress=True,
+            **confidence.keywords(),
+        )
     title = f"Coverage, {describe_confidence(*checked)}, from {int(reps):,} samples each"
     title += " of Poisson size" if poisson else ""
     report(

@@ -3,12 +3,13 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jconf.arguments.numbers import Floats
+from jconf.files.categories import is_among, read_groups, read_outcomes
 from jconf.files.decoding import decode
 from jconf.files.delimited import (
     ONE_COLUMN,
@@ -18,7 +19,15 @@ from jconf.files.delimited import (
     find_delimiter,
     split_rows,
 )
-from jconf.files.layout import DataTable, cell_at, choose_columns, filled, find_table
+from jconf.files.layout import (
+    DataTable,
+    cell_at,
+    choose_columns,
+    choose_outcomes,
+    filled,
+    find_table,
+    position_of,
+)
 from jconf.files.numerals import Cell, is_ambiguous, is_number, is_text, proven_mark, to_number
 from jconf.files.workbooks import is_workbook, read_sheets
 
@@ -50,12 +59,27 @@ class Reading(NamedTuple):
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    by: str | None = None
+    """The column that labels groups."""
+    outcomes: bool = False
+    """Whether a single column holds outcomes, which are read as 1 and 0."""
+    success: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.columns, *filter(None, [self.by])]
+
+    @property
+    def reads_outcomes(self) -> bool:
+        return self.outcomes and len(self.columns) < 2
 
 
 class Columns(NamedTuple):
     values: dict[str, Floats]
     notes: list[str]
     """What was left out or guessed."""
+    groups: list[str] | None = None
+    """The label of each row."""
 
 
 def read_columns(data: bytes, reading: Reading) -> Columns:
@@ -69,16 +93,15 @@ def read_columns(data: bytes, reading: Reading) -> Columns:
         return _from_workbook(data, reading)
     if reading.sheet is not None:
         raise ValueError("--sheet is for workbooks, and this is a text file")
-    text, guessed = decode(data, reading.encoding, reading.columns)
+    text, guessed = decode(data, reading.encoding, reading.names)
     if reading.delimiter is None:
-        delimiter = find_delimiter(text, reading.decimal, reading.columns)
+        delimiter = find_delimiter(text, reading.decimal, reading.names)
     else:
         delimiter = check_delimiter(reading.delimiter)
     guess = f"it is not valid UTF-8 and was read as {guessed}; if names look wrong, give --encoding"
     try:
-        table = find_table(split_rows(text, delimiter), reading.columns, reading.header_row)
-        table = _one_row_as_a_column(table, reading)
-        columns = _from_table(table, choose_columns(table, reading.columns), reading, delimiter)
+        table, positions = _lay_out(split_rows(text, delimiter), reading)
+        columns = _from_table(table, positions, reading, delimiter)
     except ValueError as error:
         raise ValueError(f"{error}. Also, {guess}" if guessed else str(error)) from None
     if delimiter == ONE_COLUMN and reading.delimiter is None:
@@ -96,10 +119,7 @@ def _from_workbook(data: bytes, reading: Reading) -> Columns:
     for name, rows in read_sheets(data, reading.sheet).items():
         if first := next(rows, None):
             try:
-                rows = itertools.chain([first], rows)
-                table = find_table(rows, reading.columns, reading.header_row)
-                table = _one_row_as_a_column(table, reading)
-                tables[name] = table, choose_columns(table, reading.columns)
+                tables[name] = _lay_out(itertools.chain([first], rows), reading)
             except ValueError as error:
                 problems[name] = f"sheet {name!r}: {error}"
     if len(tables) > 1:
@@ -113,10 +133,29 @@ def _from_workbook(data: bytes, reading: Reading) -> Columns:
     return columns
 
 
+def _lay_out(rows: Iterator[Row], reading: Reading) -> tuple[DataTable, list[int]]:
+    """The table, and the positions of the chosen columns, with that of the groups last."""
+    table = _one_row_as_a_column(find_table(rows, reading.names, reading.header_row), reading)
+    by = None if reading.by is None else position_of(table, reading.by, "--by")
+    if reading.reads_outcomes and not reading.columns:
+        positions = choose_outcomes(table, reading.success, by)
+    else:
+        positions = choose_columns(table, reading.columns, by)
+    if by in positions:
+        raise ValueError("--by and --column name the same column; choose two")
+    # Among words alone a header does not stand out, and the first outcome must not pass for one.
+    is_named = not all(name.isdecimal() for name in reading.names)
+    if reading.reads_outcomes and table.header and reading.header_row is None and not is_named:
+        first, *rest = (cell_at(row, positions[0]) for row in (table.header, *table.head))
+        if is_among(first, rest, reading.success):
+            table = table._replace(header=None, head=[*table.skipped, table.header, *table.head])
+    return table, positions if by is None else [*positions, by]
+
+
 def _one_row_as_a_column(table: DataTable, reading: Reading) -> DataTable:
     """A single row of numbers is a list of them."""
     row = table.head[0]
-    if len(table.head) > 1 or reading.columns or (table.header and filled(table.header) > 1):
+    if len(table.head) > 1 or reading.names or (table.header and filled(table.header) > 1):
         return table
     return table._replace(head=[Row(row.number, [cell]) for cell in row.cells if cell != ""])
 
@@ -141,6 +180,9 @@ def _from_table(
         notes.append(f"kept as data what may be totals or averages ({_listed(list(summaries))})")
     elif len(table.names) > 1 and _TOTAL_OF.search(str(last_label)):
         notes.append(f"kept as data what may be a total (row {numbers[-1]})")
+    groups = None
+    if reading.by is not None:
+        groups, positions = read_groups(columns.pop(), notes), positions[:-1]
     if commented := [
         row.number for row in table.comments if all(is_number(cell_at(row, i)) for i in positions)
     ]:
@@ -150,9 +192,17 @@ def _from_table(
         labels = [f"{label} ({i + 1})" for label, i in zip(labels, positions, strict=True)]
     values = []
     for label, cells in zip(labels, columns, strict=True):
+        if reading.reads_outcomes:
+            values.append(read_outcomes(label, cells, numbers, reading.success, notes))
+            continue
         decimal = reading.decimal or _decimal_mark(cells, numbers, table, delimiter, notes)
         values.append(_convert(label, cells, numbers, decimal))
     complete = ~np.isnan(values).any(axis=0)
+    if groups is not None:
+        complete &= np.array(groups) != ""
+        named, groups = set(groups), list(itertools.compress(groups, complete))
+        if lost := sorted(named - {"", *groups}):
+            notes.append(f"left out {len(lost):,} of the groups whole, such as {lost[0]!r}")
     if not complete.any():
         raise ValueError(f"no row has a number for {' and '.join(map(repr, labels))}")
     missing = np.array(numbers)[~complete]
@@ -164,7 +214,9 @@ def _from_table(
             f"left out {missing.size:,} {'row' if missing.size == 1 else 'rows'} with a missing "
             f"value ({_listed(missing)}); {complete.sum():,} remain"
         )
-    return Columns({name: v[complete] for name, v in zip(labels, values, strict=True)}, notes)
+    return Columns(
+        {name: v[complete] for name, v in zip(labels, values, strict=True)}, notes, groups
+    )
 
 
 def _gather(

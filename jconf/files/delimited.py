@@ -26,6 +26,20 @@ _COMMENT = re.compile(r"\s*(#+(\s|$)|```)")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*\n', re.IGNORECASE)
 
 
+class Trimmed(str):
+    """A cell that had spaces after it, which can hide a difference between two labels."""
+
+    original: str
+
+
+def trimmed(text: str) -> str:
+    if not text[-1:].isspace():
+        return text.strip()
+    cell = Trimmed(text.strip())
+    cell.original = text.lstrip()
+    return cell
+
+
 class Row(NamedTuple):
     """`number` is the line of a text file, or the row of a sheet."""
 
@@ -58,9 +72,9 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
                 list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
                 if _are_whole_rows(record, len(cells), delimiter):
                     raise csv.Error("a quoted cell holds whole rows")
-            trimmed = [cell.strip() for cell in cells]
-            if any(trimmed):
-                yield Row(number, trimmed, is_comment)
+            cells = list(map(trimmed, cells))
+            if any(cells):
+                yield Row(number, cells, is_comment)
             number += len(record)
             record.clear()
     except csv.Error as error:

@@ -7,6 +7,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from jconf.files.categories import holds_outcomes
 from jconf.files.decoding import name_key
 from jconf.files.delimited import HEAD_ROWS, Row
 from jconf.files.numerals import Cell, is_missing, is_number, is_text
@@ -171,20 +172,21 @@ def number_columns(rows: Sequence[Row]) -> list[int]:
     ]
 
 
-def choose_columns(table: DataTable, wanted: Sequence[str]) -> list[int]:
-    """The positions of the wanted columns, or of the only column of numbers."""
+def choose_columns(table: DataTable, wanted: Sequence[str], taken: int | None = None) -> list[int]:
+    """The positions of the wanted columns, or of the only column of numbers that is not taken."""
     if wanted:
-        positions = [_position(table, name) for name in wanted]
+        positions = [position_of(table, name) for name in wanted]
         if len(set(positions)) < len(positions):
             raise ValueError("--column names the same column twice; drop one")
         return positions
     names = table.names
-    if len(names) == 1:
-        return [0]
+    others = [position for position in range(len(names)) if position != taken]
+    if len(others) == 1:
+        return others
     # A column of damaged numbers is a candidate too, lest its neighbour be read in its place.
     numeric = [
         position
-        for position in range(len(names))
+        for position in others
         if any(is_number(cell_at(row, position)) for row in table.head)
         or all(_is_quantity(cell_at(row, position)) for row in table.head)
     ]
@@ -195,12 +197,22 @@ def choose_columns(table: DataTable, wanted: Sequence[str]) -> list[int]:
     raise ValueError(f"{problem}; {_choices(table, numeric)}")
 
 
+def choose_outcomes(table: DataTable, success: str | None, taken: int | None) -> list[int]:
+    """The position of the only column of outcomes that is not taken."""
+    others = [position for position in range(len(table.names)) if position != taken]
+    found = [i for i in others if holds_outcomes([cell_at(row, i) for row in table.head], success)]
+    if len(found or others) == 1:
+        return found or others
+    problem = "several columns hold outcomes" if found else "no column holds just outcomes"
+    raise ValueError(f"{problem}; {_choices(table, found)}. For successes and trials, choose two")
+
+
 def _is_quantity(cell: Cell) -> bool:
     """Such as 12% or 3 kg, but not a date or a time."""
     return bool(re.fullmatch(r"\W?[\d.,]*\d ?[^\d\s.,]+", str(cell)))
 
 
-def _position(table: DataTable, name: str) -> int:
+def position_of(table: DataTable, name: str, option: str = "--column") -> int:
     names = table.names
     keys = [name_key(other) for other in names]
     matches = [i for i, other in enumerate(names) if other == name and name]
@@ -208,16 +220,16 @@ def _position(table: DataTable, name: str) -> int:
     if len(matches) == 1:
         return matches[0]
     if matches:
-        numbers = " or ".join(f"--column {position + 1}" for position in matches)
+        numbers = " or ".join(f"{option} {position + 1}" for position in matches)
         raise ValueError(f"{len(matches)} columns are called {name!r}; give {numbers}")
     if name.isdecimal() and 1 <= int(name) <= len(names):
         return int(name) - 1
     nearest = difflib.get_close_matches(name_key(name), keys, n=1)
     hint = f" (did you mean {names[keys.index(nearest[0])]!r}?)" if nearest else ""
-    raise ValueError(f"there is no column {name!r}{hint}; {_choices(table, [])}")
+    raise ValueError(f"there is no column {name!r}{hint}; {_choices(table, [], option)}")
 
 
-def _choices(table: DataTable, positions: Sequence[int]) -> str:
+def _choices(table: DataTable, positions: Sequence[int], option: str = "--column") -> str:
     names = table.names
     listed = [
         repr(names[i][:40]) if names[i] else str(i + 1) for i in positions or range(len(names))
@@ -225,6 +237,6 @@ def _choices(table: DataTable, positions: Sequence[int]) -> str:
     more = ", ..." if len(listed) > _MOST_NAMES_SHOWN else ""
     where = f"row {table.header.number} is taken as the header" if table.header else "no header"
     return (
-        f"choose with --column from {', '.join(listed[:_MOST_NAMES_SHOWN])}{more} "
+        f"choose with {option} from {', '.join(listed[:_MOST_NAMES_SHOWN])}{more} "
         f"({where}; --header-row and --delimiter change the layout)"
     )

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from jconf.arguments.names import choose
-from jconf.arguments.numbers import Floats
-from jconf.files.columns import LARGEST_FILE_BYTES, Reading, read_columns
+from jconf.files.columns import LARGEST_FILE_BYTES, Columns, Reading, read_columns
 
 Note = Callable[[str], None]
 
@@ -14,7 +13,7 @@ _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _DECIMAL_ALIASES = {".": "point", "dot": "point", ",": "comma"}
 
 
-def load(file: str | Path, reading: Reading, note: Note) -> dict[str, Floats]:
+def load(file: str | Path, reading: Reading, note: Note) -> Columns:
     """The chosen columns in the order given; "-" is standard input."""
     reading = _checked(reading)
     source = "standard input" if str(file) == "-" else str(file)
@@ -26,7 +25,7 @@ def load(file: str | Path, reading: Reading, note: Note) -> dict[str, Floats]:
         raise ValueError(f"{source}: {error}") from None
     for remark in columns.notes:
         note(f"{source}: {remark}")
-    return columns.values
+    return columns
 
 
 def _checked(reading: Reading) -> Reading:

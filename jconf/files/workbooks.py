@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from jconf.files.decoding import name_key, visible
-from jconf.files.delimited import Row
+from jconf.files.delimited import Row, trimmed
 from jconf.files.numerals import Cell
 
 LARGEST_UNPACKED_BYTES = 500 * 10**6
@@ -88,4 +88,4 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _cell(value: Any) -> Cell:
     # A date stays text: its serial number is not what the person saw.
-    return float(value) if isinstance(value, int | float) else visible(str(value)).strip()
+    return float(value) if isinstance(value, int | float) else trimmed(visible(str(value)))

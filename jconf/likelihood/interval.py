@@ -80,4 +80,5 @@ def likelihood_interval(
         fit = (problem.fit_many if batched else problem.fit_one)(method, confidence)
         if batched and explore is None:
             problem.explore_a_few()
+    fit._data_sets, fit._parameters = problem.labels
     return fit

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 import types
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +12,10 @@ import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 
-from jconf.arguments.numbers import Floats, real_array
+from jconf.arguments.columns import NamedColumns
+from jconf.arguments.labels import axes_of, is_a, pairing
+from jconf.arguments.numbers import Floats, real_array, refuse_tracers, with_nan_for_missing
+from jconf.arguments.warning import warn
 from jconf.likelihood.parameters import Layout
 from jconf.likelihood.program import bind
 from jconf.likelihood.result import LikelihoodWarning
@@ -53,9 +55,39 @@ def as_static(function: Callable[..., Any], fingerprint: bytes) -> Traced:
     )
 
 
-def check_data(data: tuple[Any, ...]) -> tuple[Any, ...]:
-    """NumPy arrays in place of lists, pandas and JAX arrays; dictionaries of them stay so."""
-    return tuple(_as_arrays(f"data[{place}]", item) for place, item in enumerate(data))
+def align_data(data: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
+    """pandas objects with the same labels in the order of the first; and the labels of its rows."""
+    first: list[tuple[str, Any]] = []
+
+    def align(name: str, item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: align(f"{name}[{key!r}]", value) for key, value in item.items()}
+        axes = axes_of(item)
+        if not axes or axes[0].labels is None:
+            return item
+        first.append((name, axes[0].labels))
+        (first_name, rows), own = first[0], axes[0].labels
+        # Samples of different lengths, or with no label in common, were not meant as pairs.
+        if len(own) != len(rows) or not own.isin(rows).any():
+            return item
+        order = pairing((first_name, name), rows, own)
+        return item if order is None else getattr(item, "iloc", item)[order]
+
+    data = tuple(align(f"data[{place}]", item) for place, item in enumerate(data))
+    return data, first[0][1] if first else None
+
+
+def check_data(data: tuple[Any, ...], by_name: bool = False) -> tuple[Any, ...]:
+    """NumPy arrays in place of lists, pandas and JAX arrays; dictionaries of them stay so.
+
+    With `by_name`, a DataFrame keeps its columns apart.
+    """
+    return tuple(
+        NamedColumns.of(item)
+        if by_name and is_a(item, "pandas", "DataFrame")
+        else _as_arrays(f"data[{place}]", item)
+        for place, item in enumerate(data)
+    )
 
 
 def _as_arrays(name: str, item: Any) -> Any:
@@ -63,18 +95,15 @@ def _as_arrays(name: str, item: Any) -> Any:
         return {key: _as_arrays(f"{name}[{key!r}]", value) for key, value in item.items()}
     if item is None:
         return None
-    if isinstance(item, jax.core.Tracer):
-        raise ValueError(
-            f"{name} is being traced; under jit, vmap or grad use the kernel jconf.likelihood.fit"
-        )
+    refuse_tracers(name, item[:1] if isinstance(item, list) else item)
     if isinstance(item, tuple) and any(np.ndim(part) for part in item):
         parts = [_as_arrays(f"{name}[{place}]", part) for place, part in enumerate(item)]
         return item._make(parts) if hasattr(item, "_make") else tuple(parts)
     try:
-        array = np.asarray(item)
-        if array.dtype.kind in "biuf" and not np.ma.is_masked(item):
+        array = np.asarray(with_nan_for_missing(item))
+        if array.dtype.kind in "biuf":
             return array  # not yet widened, which would copy a large batch
-    except ValueError:
+    except (TypeError, ValueError):
         pass
     return real_array(name, item)
 
@@ -96,13 +125,12 @@ def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) ->
     leaves, structure = jax.tree.flatten(data_shapes)
     largest_array, has_float32 = _inspect(traced, layout, tuple(leaves), structure)
     if has_float32:
-        warnings.warn(
+        warn(
             "loglik computes with float32 values, so the results have about 7 digits at best. "
             "It has probably captured float32 data, such as an array made by jax.numpy: pass the "
             "data as arguments, as in likelihood_interval(loglik, init, data), from float64 NumPy "
             "arrays. The mean of booleans is float32 too, so convert those with astype(float).",
             LikelihoodWarning,
-            stacklevel=4,
         )
     return Model(traced, layout, largest_array)
 

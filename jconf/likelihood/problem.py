@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +9,14 @@ import jax
 import numpy as np
 
 from jconf.arguments.confidence import Confidence
+from jconf.arguments.labels import is_a
 from jconf.arguments.numbers import Floats
+from jconf.arguments.warning import warn
 from jconf.likelihood import batches
 from jconf.likelihood.ends import Ends
 from jconf.likelihood.model import (
     Model,
+    align_data,
     check_data,
     check_derivatives,
     check_model,
@@ -22,7 +24,13 @@ from jconf.likelihood.model import (
     wide_type,
 )
 from jconf.likelihood.newton import Box
-from jconf.likelihood.parameters import check_parameters, check_within, flat_bounds, flat_scales
+from jconf.likelihood.parameters import (
+    Layout,
+    check_parameters,
+    check_within,
+    flat_bounds,
+    flat_scales,
+)
 from jconf.likelihood.peak import Peak, step_inside, without_singular
 from jconf.likelihood.profile import is_lost_in_rounding
 from jconf.likelihood.result import (
@@ -39,6 +47,7 @@ from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
 from jconf.runtime.devices import active_devices
 from jconf.runtime.routes import DEVICE, Route
 from jconf.runtime.threads import on_all_cores
+from jconf.runtime.user_functions import first_that_works
 
 _NEGATIVE = (
     "loglik has a minimum at {}, so it looks like a negative log-likelihood or a cost; "
@@ -58,6 +67,8 @@ class Problem:
     explore: bool
     devices: Any  # None for a single data set
     route: Route
+    labels: tuple[Any, Any]
+    """Of the data sets and of the parameters, where the input has them."""
 
     def run(
         self,
@@ -100,7 +111,7 @@ class Problem:
         summary, found = self.find_ends(self.data, self.peak, method, confidence)
         if sentences := list(complaints(layout, method, found.status)):
             text = " ".join([f"The {method} interval needs care.", *sentences, *self._hints(found)])
-            warnings.warn(text, LikelihoodWarning, stacklevel=3)
+            warn(text, LikelihoodWarning)
         return assemble(layout, summary, found.ends, found.status, WORDS.take)
 
     def fit_many(self, method: str, confidence: Confidence) -> LikelihoodFit:
@@ -147,12 +158,11 @@ class Problem:
         is_local = np.asarray(peak.status)[: len(rows)] == Status.HIGHER_MAXIMUM
         if is_local.any():
             point = describe_point(self.model.layout, peak.higher_point[int(is_local.argmax())])
-            warnings.warn(
+            warn(
                 f"{is_local.sum()} of the {len(rows)} data sets that were explored have a higher "
                 f"maximum than was found, such as at {point}, so some fits that are ok are wrong. "
                 "Start there, give bounds, or pass explore=True to have each one marked.",
                 LikelihoodWarning,
-                stacklevel=3,
             )
 
     def _refuse_start(self, data: Any) -> None:
@@ -209,6 +219,22 @@ class Problem:
         return []
 
 
+def _read_by_model(
+    loglik: Callable[..., Any], layout: Layout, data: Any, batched: bool, by_name: bool = False
+) -> tuple[Model, Any, Any]:
+    """The model, the data as it takes them, and the shapes of one data set."""
+    data = check_data(data, by_name)
+    if batched:
+        batches.batch_length(data)
+    else:
+        data = jax.tree.map(lambda array: np.asarray(array, wide_type(array.dtype)), data)
+    shapes = jax.tree.map(
+        lambda a: jax.ShapeDtypeStruct(a.shape[1:] if batched else a.shape, wide_type(a.dtype)),
+        data,
+    )
+    return check_model(loglik, layout, shapes), data, shapes
+
+
 def check_problem(
     loglik: Callable[..., Any],
     init: Any,
@@ -223,16 +249,10 @@ def check_problem(
     scales = flat_scales(layout, scale)
     box = Box(*flat_bounds(layout, bounds, scales, np))
     check_within("init", layout, start, *box)
-    data = check_data(data)
-    if batched:
-        batches.batch_length(data)
-    else:
-        data = jax.tree.map(lambda array: np.asarray(array, wide_type(array.dtype)), data)
-    shapes = jax.tree.map(
-        lambda a: jax.ShapeDtypeStruct(a.shape[1:] if batched else a.shape, wide_type(a.dtype)),
-        data,
-    )
-    model = check_model(loglik, layout, shapes)
+    data, rows = align_data(data)
+    has_table = any(is_a(item, "pandas", "DataFrame") for item in data)
+    read = functools.partial(_read_by_model, loglik, layout, data, batched)
+    model, data, shapes = first_that_works([read] + [lambda: read(by_name=True)] * has_table)
     route = DEVICE if batched else choose_route_of_fit(model)
     if not route.is_host:
         check_derivatives(model, shapes)
@@ -245,4 +265,5 @@ def check_problem(
         not batched if explore is None else bool(explore),
         tuple(active_devices()) if batched else None,
         route,
+        (rows if batched else None, init.index if is_a(init, "pandas", "Series") else None),
     )

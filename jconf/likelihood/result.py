@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jconf.arguments.labels import Axes, Axis
 from jconf.likelihood.parameters import Layout, parts_of
 from jconf.likelihood.status import Status, is_trusted
+from jconf.results.frames import Tabular
 
 _MOST_NAMED = 6
 
@@ -61,7 +63,18 @@ class Verdicts(dict[Any, Any]):
         return cls(zip(names, values, strict=True))
 
 
-class LikelihoodFit(NamedTuple):
+class _Fields(NamedTuple):
+    estimate: Any
+    lower: Any
+    upper: Any
+    se: Any
+    lower_status: Any
+    upper_status: Any
+    ok: Any
+    loglik: Any
+
+
+class LikelihoodFit(_Fields, Tabular):
     """The result of a fit. Every field but `loglik` has the structure of the parameters.
 
     Attributes
@@ -84,14 +97,26 @@ class LikelihoodFit(NamedTuple):
     -2.197
     """
 
-    estimate: Any
-    lower: Any
-    upper: Any
-    se: Any
-    lower_status: Any
-    upper_status: Any
-    ok: Any
-    loglik: Any
+    # Beside the tuple: the labels of the data sets, and of the parameters if `init` had any.
+    _data_sets: Any = None
+    _parameters: Any = None
+
+    def _table(self) -> tuple[dict[str, Any], Axes]:
+        import pandas as pd
+
+        batch = np.shape(self.loglik)
+        columns = {
+            name: np.concatenate([np.reshape(part, (*batch, -1)) for part in parts_of(field)], -1)
+            for name, field in zip(self._fields[:-1], self, strict=False)
+        }
+        names = tuple(self.estimate) if isinstance(self.estimate, dict) else None
+        shapes = tuple(np.shape(part)[len(batch) :] for part in parts_of(self.estimate))
+        labels = Layout(names, shapes).labels if self._parameters is None else self._parameters
+        axes = (
+            *[Axis(None, self._data_sets)] * len(batch),
+            Axis(None, pd.Index(labels, name="parameter")),
+        )
+        return columns, axes
 
     def __repr__(self) -> str:
         if not isinstance(self.loglik, np.float64):

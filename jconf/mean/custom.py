@@ -1,74 +1,61 @@
-"""A user's function in the place of a method's name."""
+"""A user's function in the place of a method's name, whatever library it is written with."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jconf.arguments.numbers import Floats
 from jconf.runtime.compiling import compiled
-from jconf.runtime.tracing import Traced, trace
+from jconf.runtime.precision import float64
+from jconf.runtime.user_functions import HostFunction, in_jax_or_on_host
+
+_HOST_SECONDS_PER_CALL = 2e-4
 
 
-def check_function(label: str, function: Callable[..., Any], n: int, alpha: float) -> Traced:
-    """Make sure that `function(sample, alpha)` gives two numbers for a sample of n."""
-    try:
-        return _traced(label, function, n)
-    except ValueError:
-        # JAX has few quantile functions, so a method may well pass alpha to SciPy.
-        return _traced(label, _AtAlpha(function, alpha), n)
+def check_function(
+    label: str,
+    function: Callable[..., Any],
+    n: int,
+    alpha: float,
+    samples: Callable[[], Floats],
+    calls: float = math.inf,
+) -> Any:
+    """A `Traced` or a `HostFunction`, once it gives two numbers for a few `samples()` of n."""
 
+    def in_jax() -> Any:
+        from jconf.mean.compiled import trace_function
 
-@dataclasses.dataclass(frozen=True)
-class _AtAlpha:
-    """A function that needs alpha as a plain number, and is compiled for that one value."""
+        return trace_function(label, function, n, alpha)
 
-    function: Callable[..., Any]
-    alpha: float
+    def on_host() -> HostFunction:
+        usage, returns = "method(sample, alpha)", "(lower, upper), two single real numbers"
+        unchecked = HostFunction(function, f"the method {label!r}", usage, 2, returns)
+        return unchecked.tried_on(samples(), alpha)
 
-    def __call__(self, sample: Array, _: Array) -> Any:
-        return self.function(sample, self.alpha)
-
-
-def _traced(label: str, function: Callable[..., Any], n: int) -> Traced:
-    what = f"the method {label!r}"
-    sample, alpha = (jax.ShapeDtypeStruct(shape, jnp.float64) for shape in [(n,), ()])
-    fingerprint, result = trace(what, "method(sample, alpha)", function, sample, alpha)
-    shapes = [leaf.shape for leaf in jax.tree.leaves(result)]
-    if isinstance(result, dict) or shapes not in ([(), ()], [(2,)]):
-        raise ValueError(
-            f"{what} must return (lower, upper), two single numbers, got shapes {shapes}"
-        )
-    if any(leaf.dtype.kind == "c" for leaf in jax.tree.leaves(result)):
-        raise ValueError(f"{what} must return real bounds, got complex ones")
-    return Traced(function, fingerprint)
-
-
-def apply_function(function: Traced, samples: Array, alpha: Array) -> tuple[Array, Array]:
-    """The bounds of each row of `samples`."""
-
-    def bounds(sample: Array) -> tuple[Array, Array]:
-        lower, upper = function(sample, alpha)
-        return jnp.asarray(lower, jnp.float64), jnp.asarray(upper, jnp.float64)
-
-    return jax.vmap(bounds)(samples)
+    return in_jax_or_on_host(function, in_jax, on_host, calls * _HOST_SECONDS_PER_CALL)
 
 
 def custom_bounds(
     label: str, function: Callable[..., Any], values: Floats, sizes: Any, alpha: float
 ) -> tuple[Floats, Floats]:
-    """For samples along the last axis, which hold `sizes` values that are not NaN."""
+    """For samples along the last axis, of `sizes` values that are not NaN. Size 0 gives NaN."""
     rows = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
-    bounds = np.empty((2, len(rows)))
-    for size in np.unique(sizes).tolist():
+    bounds = np.full((2, len(rows)), np.nan)
+    for size in np.setdiff1d(sizes, 0).tolist():
         alike = np.ravel(sizes) == size
         samples = rows[alike][~np.isnan(rows[alike])].reshape(-1, size)
-        checked = check_function(label, function, size, alpha)
-        bounds[:, alike] = compiled(apply_function, 1)(checked, samples, alpha)
+        few = samples[:3].copy
+        checked = check_function(label, function, size, alpha, few, len(samples))
+        if isinstance(checked, HostFunction):
+            if len(samples) > 100:
+                checked.note_if_long(len(samples), samples[:100].copy(), alpha)
+            bounds[:, alike] = checked.of_each(samples, alpha)
+            continue
+        from jconf.mean.compiled import apply_function
+
+        with float64():
+            bounds[:, alike] = compiled(apply_function, 1)(checked, samples, alpha)
     lower, upper = bounds.reshape(2, *values.shape[:-1])
     return lower, upper

@@ -1,27 +1,36 @@
 """The checked call for intervals of a mean."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.labels import Axes, axes_of, is_a
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, real_array, require, whole_number
+from jconf.arguments.warning import warn
+from jconf.mean.custom import custom_bounds
 from jconf.mean.kernels import name_of_kernel
 from jconf.mean.methods import Method, find_method, too_few
 from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE, Moments, sample_moments
 from jconf.numerics.student import student_critical_value
 from jconf.results.interval import Interval
+from jconf.results.wording import constant_sample
 from jconf.runtime.arrays import Array
 from jconf.runtime.batches import in_batches
-from jconf.runtime.precision import float64
 from jconf.runtime.routes import choose_route
 
 _VALUES_AT_ONCE = 2**15
 _HOST_SECONDS_PER_STUDENT = 5e-6
+
+
+class _Default(int):
+    """A number that the caller did not choose."""
+
+
+_LAST = _Default(-1)
 
 
 def mean_interval(
@@ -31,7 +40,7 @@ def mean_interval(
     level: float | None = None,
     alpha: float | None = None,
     side: str = "two-sided",
-    axis: int | None = -1,
+    axis: int | str | None = _LAST,
     nan_policy: str = "raise",
 ) -> Interval:
     """A confidence interval for the mean of the population that `sample` was drawn from.
@@ -42,16 +51,18 @@ def mean_interval(
         Independent observations along `axis`; the other axes hold further samples.
     method
         "t", "wald", "anne", "kott_liu", "kott_liu_tabulated", "abramovitch_singh", "johnson",
-        "hall" or "willink", optionally with the suffix "+t" or "+edf"; or a JAX function
+        "hall" or "willink", optionally with the suffix "+t" or "+edf"; or a function
         `(sample, alpha) -> (lower, upper)`.
     level, alpha
         The confidence level, 0.95 by default, or else the error rate.
     side
         "two-sided", "lower" for [L, ∞) or "upper" for (−∞, U].
     axis
-        The axis of the observations, or None to take all the values as one sample.
+        The axis of the observations, or its name in xarray; or None to take all the values as
+        one sample. For the columns of a DataFrame, pass `axis=0`.
     nan_policy
-        "raise", or "omit" to leave out the values that are NaN.
+        "raise"; "omit" to leave out the values that are NaN; or "propagate" to give NaN bounds
+        for a sample that holds one, or that is too small.
 
     Returns
     -------
@@ -79,23 +90,31 @@ def mean_interval(
     (label,) = label_methods(method)
     method = name_of_kernel(method)
     chosen = find_method(method) if isinstance(method, str) else method
-    values = _check_sample(sample, axis, choose("nan_policy", nan_policy, ("raise", "omit")))
-    sizes = _check_sizes(values, label, chosen.fewest if isinstance(chosen, Method) else 1)
+    nan_policy = choose("nan_policy", nan_policy, ("raise", "omit", "propagate"))
+    values, axes = _check_sample(sample, axis, nan_policy)
+    sizes = _check_sizes(
+        values, label, chosen.fewest if isinstance(chosen, Method) else 1, nan_policy
+    )
+    moments, is_wanted = _moments(values), sizes > 0
     if isinstance(chosen, Method):
-        lower, upper = _named_bounds(chosen, _moments(values), confidence)
+        lower, upper = _named_bounds(chosen, moments, confidence)
     else:
-        from jconf.mean.custom import custom_bounds
+        lower, upper = custom_bounds(label, chosen, values, sizes, confidence.kernel_alpha)
+    _warn_of_points(values, (moments.se == 0) & (lower == upper) & is_wanted)
+    lower = np.where(is_wanted, np.where(confidence.has_lower, lower, -np.inf), np.nan)
+    upper = np.where(is_wanted, np.where(confidence.has_upper, upper, np.inf), np.nan)
+    if failed := np.count_nonzero(~(lower <= upper) & is_wanted):
+        warn(f"the method {label!r} gave NaN or reversed bounds: {failed} of {lower.size} samples")
+    is_unknown = (moments.n < values.shape[-1]) & (nan_policy == "propagate")
+    return Interval(lower[()], upper[()])._about(np.where(is_unknown, np.nan, moments.mean), axes)
 
-        with float64():
-            lower, upper = custom_bounds(label, chosen, values, sizes, confidence.kernel_alpha)
-    lower = np.where(confidence.has_lower, lower, -np.inf)
-    upper = np.where(confidence.has_upper, upper, np.inf)
-    if failed := np.count_nonzero(~(lower <= upper)):
-        warnings.warn(
-            f"the method {label!r} gave NaN or reversed bounds: {failed} of {lower.size} samples",
-            stacklevel=2,
+
+def _warn_of_points(values: Floats, is_a_point: Any) -> None:
+    if count := np.count_nonzero(is_a_point):
+        which = (
+            f"{count:,} of the {is_a_point.size:,} samples" if is_a_point.size > 1 else "the sample"
         )
-    return Interval(lower[()], upper[()])
+        warn(constant_sample(which, values[is_a_point]))
 
 
 def describe_sample(sample: Floats) -> Moments:
@@ -103,29 +122,40 @@ def describe_sample(sample: Floats) -> Moments:
     return Moments(*map(float, _moments(sample)))
 
 
-def _check_sample(sample: Any, axis: int | None, nan_policy: str) -> Floats:
-    values = np.atleast_1d(real_array("sample", sample))
+def _check_sample(sample: Any, axis: Any, nan_policy: str) -> tuple[Floats, Axes]:
+    """The observations along the last axis, and the labels of the other axes."""
+    values, axes = np.atleast_1d(real_array("sample", sample)), axes_of(sample)
+    if axis is _LAST and is_a(sample, "pandas", "DataFrame"):
+        warn(
+            "sample is a DataFrame, and each of its rows is taken as a sample; pass axis=0 for "
+            "an interval for each column, or axis=1 to confirm the rows"
+        )
+    if isinstance(axis, str) and axis in (dims := [each.dim for each in axes]):
+        axis = dims.index(axis)
     if nan_policy == "raise":
-        rule = 'hold no NaN (pass nan_policy="omit" to leave missing values out)'
+        rule = 'hold no NaN (pass nan_policy="omit" to leave missing values out, or "propagate")'
         require("sample", values, ~np.isnan(values), rule)
     rule = f"be finite and at most {LARGEST_VALUE:g} in size"
     require("sample", values, ~(np.abs(values) > LARGEST_VALUE), rule)
     if axis is None:
-        values = values.ravel()
+        values, axes = values.ravel(), ()
     else:
-        values = np.moveaxis(values, whole_number("axis", axis, -values.ndim, values.ndim - 1), -1)
+        axis = whole_number("axis", axis, -values.ndim, values.ndim - 1) % values.ndim
+        values, axes = np.moveaxis(values, axis, -1), axes[:axis] + axes[axis + 1 :]
     largest = np.fmax.reduce(np.abs(values), axis=-1, initial=0)
     rule = f"reach {SMALLEST_SCALE:g} in size (rescale it)"
     require("sample", largest, (largest == 0) | (largest >= SMALLEST_SCALE), rule)
-    return values
+    return values, axes
 
 
-def _check_sizes(values: Floats, label: str, fewest: int) -> Any:
-    length = values.shape[-1]
+def _check_sizes(values: Floats, label: str, fewest: int, nan_policy: str) -> Any:
+    """How many values each sample has, or 0 for one that gets NaN bounds."""
+    length, sizes = values.shape[-1], np.count_nonzero(~np.isnan(values), axis=-1)
+    if nan_policy == "propagate":
+        return np.where((sizes == length) & (length >= fewest), length, 0)
     if length < fewest:
         along = f"along the chosen axis (see axis=) of the {values.ndim}-D sample there are"
         raise too_few(label, fewest, length, "got" if values.ndim == 1 else f"but {along}")
-    sizes = np.count_nonzero(~np.isnan(values), axis=-1)
     if np.any(sizes < fewest):
         index = ", ".join(map(str, np.unravel_index(np.argmin(sizes), np.shape(sizes))))
         which = f"the sample at index {index}" if index else "the sample"
@@ -135,6 +165,8 @@ def _check_sizes(values: Floats, label: str, fewest: int) -> Any:
 
 def _moments(values: Floats) -> Moments:
     """In NumPy at any size: a few passes over the data cost less than sending them to a device."""
+    if not values.shape[-1]:
+        values = np.full((*values.shape[:-1], 1), np.nan)
     rows = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
     moments, step = (
         np.empty((len(Moments._fields), len(rows))),

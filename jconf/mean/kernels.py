@@ -107,4 +107,9 @@ willink = _kernel(
 
 def name_of_kernel(method: Any) -> Any:
     """The name of one of our own kernels, which is faster by name; anything else unchanged."""
-    return method.__name__ if any(method is kernel for kernel in _KERNELS) else method
+    if any(method is kernel for kernel in _KERNELS):
+        return method.__name__
+    # SciPy's own `interval` takes no sample, so it can only be meant as its usual interval.
+    family = getattr(getattr(method, "__self__", None), "name", None)
+    is_scipys = getattr(method, "__qualname__", "") == "rv_generic.interval"
+    return {"t": "t", "norm": "wald"}.get(str(family), method) if is_scipys else method

@@ -1,12 +1,12 @@
 """Intervals side by side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from jconf.plot.style import NOMINAL_LINE, literal, prepare_axes, series_style
+from jconf.plot.style import NOMINAL_LINE, literal, method_styles, prepare_axes
 
 
 def intervals(
@@ -36,24 +36,55 @@ def intervals(
     """
     if not bounds:
         raise ValueError("bounds is empty; give a {label: (lower, upper)} dictionary")
+    ax = prepare_axes(ax, (7.5, 1.6 + 0.4 * len(bounds)))
+    colours = [style["color"] for style in method_styles(bounds).values()]
     ends = [_ends(interval) for interval in bounds.values()]
-    ax = prepare_axes(ax, (7.5, 1.6 + 0.4 * len(ends)))
-    points = [end for pair in ends for end in pair] + ([] if estimate is None else [estimate])
-    finite = [point for point in points if math.isfinite(point)] or [0.0]
-    margin = 0.3 * (max(finite) - min(finite)) or 1.0
-    for row, (lower, upper) in enumerate(ends):
-        colour = series_style(row)["color"]
-        shown = max(lower, min(finite) - margin), min(upper, max(finite) + margin)
-        ax.plot(shown, [row, row], color=colour, linewidth=2.5)
-        for end, place, arrow in zip((lower, upper), shown, "<>", strict=True):
-            marker = "|" if math.isfinite(end) else arrow
-            ax.plot(place, row, marker=marker, color=colour, markersize=10, markeredgewidth=2)
+    _draw_bars(ax, range(len(ends)), ends, colours, [] if estimate is None else [estimate])
     if estimate is not None:
         ax.axvline(estimate, label="estimate", **NOMINAL_LINE)
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set_yticks(range(len(ends)), [literal(label) for label in bounds])
     ax.set_ylim(len(ends) - 0.5, -0.5)
     return ax
+
+
+def forest(records: Sequence[Mapping[str, Any]]) -> Axes:
+    """A row for each group, with its estimate and a bar for each method."""
+    groups = {group: row for row, group in enumerate(dict.fromkeys(r["group"] for r in records))}
+    styles = method_styles(record["interval"] for record in records)
+    ax = prepare_axes(None, (7.5, 1.6 + 0.2 * (len(records) + len(groups))))
+    step = 1 / (len(styles) + 1)
+    shifts = {name: (place + 1) * step - 0.5 for place, name in enumerate(styles)}
+    heights = [groups[record["group"]] + shifts[record["interval"]] for record in records]
+    colours = [styles[record["interval"]]["color"] for record in records]
+    estimates = [math.nan if r["estimate"] is None else r["estimate"] for r in records]
+    _draw_bars(ax, heights, [(r["lower"], r["upper"]) for r in records], colours, estimates)
+    for name, style in styles.items():
+        own = [place for place, record in enumerate(records) if record["interval"] == name]
+        x, y = ([values[place] for place in own] for values in (estimates, heights))
+        ax.plot(x, y, label=literal(name), **(style | {"linestyle": "", "markersize": 7}))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    ax.set_yticks(range(len(groups)), [literal(group) for group in groups])
+    ax.set_ylim(len(groups) - 0.5, -0.5)
+    return ax
+
+
+def _draw_bars(
+    ax: Axes,
+    heights: Sequence[float],
+    ends: Sequence[tuple[float, float]],
+    colours: Sequence[str],
+    estimates: Sequence[float],
+) -> None:
+    points = [*(end for pair in ends for end in pair), *estimates]
+    finite = [point for point in points if math.isfinite(point)] or [0.0]
+    margin = 0.3 * (max(finite) - min(finite)) or 1.0
+    for height, (lower, upper), colour in zip(heights, ends, colours, strict=True):
+        shown = max(lower, min(finite) - margin), min(upper, max(finite) + margin)
+        ax.plot(shown, [height, height], color=colour, linewidth=2.5)
+        for end, place, arrow in zip((lower, upper), shown, "<>", strict=True):
+            marker = "|" if math.isfinite(end) else arrow
+            ax.plot(place, height, marker=marker, color=colour, markersize=10, markeredgewidth=2)
 
 
 def _ends(interval: Any) -> tuple[float, float]:

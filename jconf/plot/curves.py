@@ -14,18 +14,20 @@ from matplotlib.ticker import MaxNLocator
 from jconf.plot.panels import study_title, with_all_dimensions
 from jconf.plot.style import (
     DASHES,
-    MARKERS,
+    MOST_PANELS,
     NOMINAL_LINE,
     caption,
     literal,
+    method_styles,
     prepare_panels,
-    series_style,
+    share_axes,
 )
 
 Studies = xr.Dataset | Sequence[xr.Dataset]
 
 _AXIS_LABELS = {"n": "sample size n", "p": "true proportion p", "theta": "true value"}
 _MOST_POINTS_WITH_MARKERS = 25
+_FEWEST_POINTS_OF_A_SAW = 10
 
 
 class _Curve(NamedTuple):
@@ -43,7 +45,8 @@ def coverage(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) 
     dataset
         A study, or a list of them to draw together, such as for fixed and Poisson N.
     ax
-        Where to draw. Without it, each value of a further dimension gets a panel.
+        Where to draw. Without it, each value of a further dimension gets a panel, and so does
+        each method of a coverage curve against p.
     x
         The dimension along the curves; by default the longest numeric one.
 
@@ -69,7 +72,8 @@ def misses(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) ->
     dataset
         A study, or a list of them to draw together, such as for fixed and Poisson N.
     ax
-        Where to draw. Without it, each value of a further dimension gets a panel.
+        Where to draw. Without it, each value of a further dimension gets a panel, and so does
+        each method of a coverage curve against p.
     x
         The dimension along the curves; by default the longest numeric one.
 
@@ -98,7 +102,8 @@ def widths(
     dataset
         A study, or a list of them to draw together, such as for fixed and Poisson N.
     ax
-        Where to draw. Without it, each value of a further dimension gets a panel.
+        Where to draw. Without it, each value of a further dimension gets a panel, and so does
+        each method of a coverage curve against p.
     x
         The dimension along the curves; by default the longest numeric one.
     wanted
@@ -176,15 +181,26 @@ def _draw(
         dict(zip(others, values, strict=True))
         for values in itertools.product(*(dict.fromkeys(first[d].values.tolist()) for d in others))
     ]
-    panels = prepare_panels(ax, len(places), f"{', '.join(others)} with .sel()")
-    for panel, shown in zip(panels, [places] if ax else [[p] for p in places], strict=True):
-        draw(panel, list(_curves(studies, x, shown)), x, first.alpha)
+    styles = method_styles(name for study in studies for name in study.interval.values)
+    # Against p, exact coverage is a saw-tooth, and several of those on one panel cannot be read.
+    is_jagged = x == "p" and first.sizes[x] >= _FEWEST_POINTS_OF_A_SAW and subject != "Width"
+    apart = (
+        is_jagged and ax is None and len(styles) > 1 and len(styles) * len(places) <= MOST_PANELS
+    )
+    methods = [{name: style} for name, style in styles.items()] if apart else [styles]
+    contents = list(itertools.product([places] if ax else [[p] for p in places], methods))
+    panels = prepare_panels(ax, len(places) * len(methods), f"{', '.join(others)} with .sel()")
+    for panel, (shown, drawn) in zip(panels, contents, strict=True):
+        draw(panel, list(_curves(studies, x, shown, drawn)), x, first.alpha)
         panel.set_xlabel(_x_label(studies, x))
         if first[x].dtype.kind == "i":
             panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 2.5, 5, 10]))
         if first[x].min() > 0 and _is_geometric(first[x].values):
             panel.set_xscale("log")
-        panel.set_title(_describe(shown[0]) if len(shown) == 1 else "")
+        place = _describe(shown[0]) if len(shown) == 1 else ""
+        panel.set_title(", ".join(filter(None, [*map(literal, drawn if apart else ()), place])))
+    if apart:
+        share_axes(panels)
     return caption(panels, study_title(first, subject), is_own=ax is None)
 
 
@@ -197,24 +213,25 @@ def _choose_x(study: xr.Dataset, x: str | None) -> str:
     return x
 
 
-def _curves(studies: list[xr.Dataset], x: str, places: list[dict[str, Any]]) -> Iterator[_Curve]:
-    names = list(dict.fromkeys(name for study in studies for name in study.interval.values))
+def _curves(
+    studies: list[xr.Dataset], x: str, places: list[dict[str, Any]], styles: dict[Any, Any]
+) -> Iterator[_Curve]:
     sizes = [study.attrs.get("sample_size", "fixed") for study in studies]
     is_mixed = len(set(sizes)) > 1
     for (study, size), (index, place) in itertools.product(
         zip(studies, sizes, strict=True), enumerate(places)
     ):
-        for name in study.interval.values:
+        for name in filter(styles.__contains__, study.interval.values):
             cells = study.drop_duplicates(...).sel(interval=name, **place).sortby(x)
-            words, style = [literal(name)], series_style(names.index(name))
+            words, style = [literal(name)], styles[name] | {"markersize": 4}
             if len(places) > 1:
                 words.append(_describe(place))
                 style["linestyle"] = DASHES[index % len(DASHES)]
             if is_mixed:
                 words.append("Poisson N" if size == "poisson" else "fixed n")
                 style |= {"linewidth": 2} if size == "poisson" else {"linewidth": 0.7, "alpha": 0.6}
-            if cells.sizes[x] <= _MOST_POINTS_WITH_MARKERS:
-                style |= {"marker": MARKERS[names.index(name) % len(MARKERS)], "markersize": 4}
+            if cells.sizes[x] > _MOST_POINTS_WITH_MARKERS:
+                del style["marker"]
             yield _Curve(cells, ", ".join(words), style)
 
 

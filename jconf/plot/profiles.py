@@ -14,7 +14,7 @@ from jconf.likelihood.curve import profile_curve
 from jconf.likelihood.ends import METHODS
 from jconf.likelihood.problem import Problem, check_problem
 from jconf.likelihood.result import LikelihoodFit, records_of
-from jconf.plot.style import NOMINAL_LINE, literal, prepare_panels, series_style
+from jconf.plot.style import NOMINAL_LINE, literal, method_styles, prepare_panels
 from jconf.results.wording import describe_confidence
 from jconf.runtime.precision import float64
 
@@ -109,7 +109,7 @@ def _draw_panel(
     ax.axhline(-cutoff, label="−z²/2", **NOMINAL_LINE)
     depth = max(cutoff, 0.5)
     for place, (method, row) in enumerate(rows.items()):
-        colour, height = series_style(METHODS.index(method))["color"], -depth * (1.7 + 0.2 * place)
+        colour, height = method_styles(rows)[method]["color"], -depth * (1.7 + 0.2 * place)
         ends = row["lower"], row["upper"]
         shown = np.clip(ends, left, right)
         ax.plot(shown, [height, height], color=colour, linewidth=2.5, label=method)

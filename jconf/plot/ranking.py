@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jconf.plot.panels import study_title, with_all_dimensions
-from jconf.plot.style import MARKERS, NOMINAL_LINE, caption, literal, prepare_panels, series_style
+from jconf.plot.style import NOMINAL_LINE, caption, literal, method_styles, prepare_panels
 
 _MEASURES = {"mean": "mean coverage", "min": "lowest coverage"}
 
@@ -42,10 +42,8 @@ def tradeoff(
     measures = [coverage or "mean"] if coverage or ax else list(_MEASURES)
     panels = prepare_panels(ax, len(measures), "coverage")
     for panel, measure in zip(panels, measures, strict=True):
-        for index, name in enumerate(summary.interval.values):
+        for name, style in method_styles(summary.interval.values).items():
             cells = summary.sel(interval=name)
-            style = series_style(index)
-            style["marker"] = MARKERS[(index + index // len(MARKERS)) % len(MARKERS)]
             style["linestyle"] = style["linestyle"] if summary.sizes["n"] > 1 else ""
             panel.plot(cells.mean_width, cells[f"{measure}_coverage"], label=literal(name), **style)
         panel.axhline(summary.level, label="nominal", **NOMINAL_LINE)

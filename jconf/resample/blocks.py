@@ -2,7 +2,6 @@
 
 import abc
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from jconf.arguments.numbers import Floats
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import block_spans
 from jconf.runtime.devices import active_devices
-from jconf.runtime.routes import DEVICE, Route, choose_route
+from jconf.runtime.routes import Route
 
 MOST_RESAMPLES_PER_CALL = 2**16
 
@@ -31,15 +30,13 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def block(self, route: Route, sample: Floats) -> int: ...
 
-    def host_seconds(self, sample: Floats, resamples: int) -> float:
-        """Infinite if the task needs JAX."""
-        return math.inf
+    @abc.abstractmethod
+    def route(self, sample: Floats, resamples: int) -> Route: ...
 
 
 def evaluate(task: Task, numbers: range, sample: Floats, seed: int = 0) -> Floats:
     """The task's result for each number, the same on any number of cores or devices."""
-    seconds = task.host_seconds(sample, len(numbers))
-    route = DEVICE if math.isinf(seconds) else choose_route(seconds)
+    route = task.route(sample, len(numbers))
     key = np.random.SeedSequence(seed).generate_state(2)
     block, operands = task.block(route, sample), task.operands(route, sample)
     if route.is_host:
@@ -48,7 +45,7 @@ def evaluate(task: Task, numbers: range, sample: Floats, seed: int = 0) -> Float
 
     devices, blocks = len(active_devices()), -(-len(numbers) // block)
     room = max(1, MOST_RESAMPLES_PER_CALL // block)
-    most = max(1, min(room, _MOST_DRAWS_PER_CALL // (sample.size * block)))
+    most = max(1, min(room, _MOST_DRAWS_PER_CALL // (len(sample) * block)))
     workers = devices * min(blocks, route.threads())
     shares = workers * -(-blocks // (most * workers))
     calls = block_spans(numbers, block, shares).reshape(-1, devices, 2)

@@ -2,6 +2,7 @@
 
 import math
 
+from jconf.arguments.confidence import Confidence
 from jconf.numerics.quantiles import TIE
 from jconf.resample.distribution import ResamplingDistribution
 
@@ -21,9 +22,12 @@ def too_few_resamples(resamples: int, tail: float) -> str | None:
     return f"{resamples:,} resamples are too few for this level; {remedy}"
 
 
-def too_small_a_sample(n: int, tail: float) -> str | None:
-    """Even the smallest and the largest observation each miss a median with probability 2⁻ⁿ."""
-    fewest = math.ceil(-math.log2(tail))
+def too_small_a_sample(n: int, confidence: Confidence, share_below: float) -> str | None:
+    """Even the largest of n observations falls short of the quantile q with probability qⁿ."""
+    chance = max(share_below * confidence.has_upper, (1 - share_below) * confidence.has_lower)
+    if chance == 1:
+        return "resampling cannot bound the end of a distribution; this interval does not cover it"
+    fewest = math.ceil(math.log2(confidence.kernel_alpha / 2) / math.log2(chance)) if chance else 0
     if n >= fewest:
         return None
     return (

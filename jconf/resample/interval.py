@@ -1,27 +1,30 @@
 """The checked call for split-sample and bootstrap intervals."""
 
-import contextlib
+import functools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.labels import is_a
 from jconf.arguments.names import choose, label_methods
-from jconf.arguments.numbers import Floats, check_seed, real_array, require, whole_number
+from jconf.arguments.numbers import Floats, check_seed, whole_number
+from jconf.arguments.warning import warn
 from jconf.binomial.interval import binomial_interval
 from jconf.resample import cautions
 from jconf.resample.blocks import evaluate
+from jconf.resample.custom import user_statistic
 from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.draws import Scheme, resample_size
 from jconf.resample.enumeration import LARGEST_ENUMERATED, count_resamples
 from jconf.resample.names import named_statistic
 from jconf.resample.result import ResampleInterval
+from jconf.resample.samples import Sample, check_sample, take
 from jconf.resample.statistics import Mean, Statistic, StudentizedMean, count_ones
 from jconf.resample.variants import ALIASES, VARIANTS, Original, acceleration, bca_tails
-from jconf.runtime.precision import float64
+from jconf.results.wording import constant_sample
 
 DEFAULT_RESAMPLES = 100_000
 # For more than this many numbers, or for a user's function, whose cost is unknown.
@@ -46,11 +49,12 @@ def resample_interval(
     Parameters
     ----------
     sample
-        Numbers, or a 2-D array whose rows are resampled whole.
+        Numbers; or a 2-D array, a DataFrame or a dictionary of columns, whose rows are resampled
+        whole.
     statistic
         "mean", "median", "quantile(0.9)", "variance", "std", "trimmed_mean(0.1)"; for two
-        columns, "correlation" or "ratio"; or a JAX function from a resample to one number,
-        which must not depend on the order of the rows.
+        columns, "correlation" or "ratio"; or a function from a resample to one number, which
+        must not depend on the order of the rows. One written with JAX is compiled.
     method
         "bootstrap" (percentiles), "split_sample", "normal", "basic", "bca" or, for the mean,
         "studentized".
@@ -61,7 +65,8 @@ def resample_interval(
     level, alpha, side
         95% two-sided by default; `side="lower"` gives a lower bound.
     nan_policy
-        "raise", or "omit" to drop the rows that hold NaN.
+        "raise"; "omit" to drop the rows that hold NaN; or "propagate" to give NaN bounds if
+        there are any, or if the sample is too small.
 
     Returns
     -------
@@ -89,20 +94,52 @@ def resample_interval(
     seed = check_seed(seed)
     if resamples is not None:
         resamples = whole_number("resamples", resamples, 2, cautions.MOST_RESAMPLES)
-    sample = _check_sample(sample, nan_policy)
-    variant = VARIANTS[method]
-    with float64() if callable(statistic) else contextlib.nullcontext(), np.errstate(all="ignore"):
-        measure, sample = _check_statistic(statistic, method, sample)
+    nan_policy = choose("nan_policy", nan_policy, ("raise", "omit", "propagate"))
+    named = _check_statistic(statistic, method)
+    checked = check_sample(sample, nan_policy, is_for_a_function=named is None)
+    values, variant = checked.values, VARIANTS[method]
+    result = functools.partial(
+        ResampleInterval,
+        method=method,
+        statistic=next(iter(label_methods([statistic]))),
+        n=len(values),
+        alpha=confidence.alpha,
+        side=confidence.side,
+        _label=sample.name
+        if is_a(sample, "pandas", "Series") or is_a(sample, "xarray", "DataArray")
+        else None,
+    )
+    if problem := _why_no_interval(values, named, method):
+        if nan_policy != "propagate":
+            raise ValueError(problem)
+        nan, nothing = math.nan, np.empty(0)
+        return result(
+            nan,
+            nan,
+            nan,
+            False,
+            nan,
+            nan,
+            0,
+            None,
+            1.0,
+            (problem,),
+            values=nothing,
+            probabilities=nothing,
+        )
+
+    with np.errstate(all="ignore"):
+        measure, sample = _measure(named, statistic, method, checked, resamples)
         estimate = measure.of(sample)
         if not math.isfinite(estimate):
             raise ValueError(
                 f"the statistic of the whole sample is {estimate}; it must be finite, so look "
                 "for a constant column, a division by zero or an overflow"
             )
-        is_constant = bool((sample == sample[0]).all())
+        is_constant = bool((values == values[0]).all())
         if is_constant:
-            size = resample_size(variant.scheme, len(sample))
-            resampled = ResamplingDistribution(np.array([measure.of(sample[:size])]))
+            only = measure.of(take(sample, np.arange(resample_size(variant.scheme, len(values)))))
+            resampled = ResamplingDistribution(np.array([only]))
         else:
             resampled = _distribution(measure, variant.scheme, sample, resamples, seed)
         skew = acceleration(measure.leave_one_out(sample)) if method == "bca" else None
@@ -112,10 +149,12 @@ def resample_interval(
         errors = 0.0, 0.0
         if resampled.resamples is not None:
             errors = variant.errors(resampled, original, confidence.kernel_alpha, resampled.total)
-        warned = [] if is_constant else _cautions(resampled, original, method, sample, confidence)
-    for caution in warned:
-        warnings.warn(caution, stacklevel=2)
-    return ResampleInterval(
+        notes = [constant_sample("the sample", values)]
+        if not is_constant:
+            notes = _cautions(resampled, original, method, measure, len(values), confidence)
+    for note in notes:
+        warn(note)
+    return result(
         lower=lower,
         upper=upper,
         estimate=estimate,
@@ -125,60 +164,53 @@ def resample_interval(
         resamples=resampled.resamples,
         seed=None if resampled.resamples is None else seed,
         undefined=resampled.undefined,
-        notes=("the sample is constant, so every resample is the same",)
-        if is_constant
-        else tuple(warned),
-        method=method,
-        statistic=next(iter(label_methods([statistic]))),
-        n=len(sample),
-        alpha=confidence.alpha,
-        side=confidence.side,
+        notes=tuple(notes),
         values=resampled.values,
         probabilities=resampled.probabilities,
     )
 
 
-def _check_sample(sample: Any, nan_policy: str) -> Floats:
-    values = real_array("sample", sample)
-    if values.ndim not in (1, 2) or 0 in values.shape[1:]:
-        raise ValueError(
-            f"sample must be a list of numbers, or 2-D with a row for each observation, "
-            f"got shape {values.shape}"
-        )
-    require("sample", values, ~np.isinf(values), "be finite")
-    if choose("nan_policy", nan_policy, ("raise", "omit")) == "omit":
-        values = values[~np.isnan(values).any(axis=tuple(range(1, values.ndim)))]
-    require("sample", values, ~np.isnan(values), "hold no NaN unless nan_policy='omit'")
-    return values
-
-
-def _check_statistic(statistic: Any, method: str, sample: Floats) -> tuple[Statistic, Floats]:
-    """The statistic, and the sample in the form that it takes."""
-    n, scheme = len(sample), VARIANTS[method].scheme
+def _check_statistic(statistic: Any, method: str) -> Statistic | None:
+    """None for a user's function."""
     named = None if callable(statistic) else named_statistic(statistic)
-    if method == "studentized":
-        if named != Mean():
-            raise ValueError(
-                "method 'studentized' is only for statistic='mean', whose standard error is "
-                "known; for other statistics use 'bca'"
-            )
-        named = StudentizedMean()
-    fewest = 2 * named.fewest if named and scheme == "split_sample" else 2
-    if n < fewest:
-        hint = "; each observation is a row, so transpose it" if sample.size > n * fewest else ""
-        raise ValueError(f"sample needs at least {fewest} observations for {method}, got {n}{hint}")
-    if named is None:
-        from jconf.resample.custom import user_statistic
+    if method != "studentized":
+        return named
+    if named != Mean():
+        raise ValueError(
+            "method 'studentized' is only for statistic='mean', whose standard error is "
+            "known; for other statistics use 'bca'"
+        )
+    return StudentizedMean()
 
+
+def _why_no_interval(values: Floats, named: Statistic | None, method: str) -> str | None:
+    n, fewest = len(values), 2 * named.fewest if named and method == "split_sample" else 2
+    if n < fewest:
+        hint = "; each observation is a row, so transpose it" if values.size > n * fewest else ""
+        return f"sample needs at least {fewest} observations for {method}, got {n}{hint}"
+    return "the sample holds NaN" if np.isnan(values).any() else None
+
+
+def _measure(
+    named: Statistic | None, statistic: Any, method: str, sample: Sample, resamples: int | None
+) -> tuple[Statistic, Any]:
+    """The statistic, and the sample in the form that it takes."""
+    values, scheme = sample.values, VARIANTS[method].scheme
+    n = len(values)
+    if named is None:
         sizes = {n, resample_size(scheme, n), n - 1 if method == "bca" else n}
-        return user_statistic(statistic, sample.shape, sizes), sample
-    if sample.size != n * (named.columns or 0):
+        is_enumerated = n <= LARGEST_ENUMERATED[scheme]
+        count = resamples or (count_resamples(scheme, n) if is_enumerated else _FEWER_RESAMPLES)
+        measure, form = user_statistic(statistic, sample, sizes, count)
+        measure.note_if_long(form, count + n * (method == "bca"))
+        return measure, form
+    if values.size != n * (named.columns or 0):
         raise ValueError(
             f"statistic {statistic!r} takes {'one column' if named.columns == 1 else 'two columns'}"
-            f", got a sample of shape {sample.shape}; 'correlation' and 'ratio' take two, "
+            f", got a sample of shape {values.shape}; 'correlation' and 'ratio' take two, "
             "and your own function any number"
         )
-    return named, np.sort(sample.ravel()) if named.columns == 1 else sample
+    return named, np.sort(values.ravel()) if named.columns == 1 else values
 
 
 def _distribution(
@@ -193,7 +225,7 @@ def _distribution(
         values, weights = evaluate(measure.enumerating_task(scheme, n), numbers, data).T
         return ResamplingDistribution(restore(values), weights if scheme == "bootstrap" else None)
     if resamples is None:
-        is_costly = sample.size > _LARGE_SAMPLE or measure.columns is None
+        is_costly = measure.columns is None or sample.size > _LARGE_SAMPLE
         resamples = _FEWER_RESAMPLES if is_costly else DEFAULT_RESAMPLES
     task, numbers = measure.random_task(scheme, n), range(resamples)
     batches = (
@@ -244,7 +276,8 @@ def _cautions(
     resampled: ResamplingDistribution,
     original: Original,
     method: str,
-    sample: Floats,
+    measure: Statistic,
+    n: int,
     confidence: Confidence,
 ) -> list[str]:
     tail = confidence.kernel_alpha / 2
@@ -260,7 +293,7 @@ def _cautions(
         # The normal interval reads no tail, but a standard deviation needs a hundred resamples.
         thinnest = min(tails.values(), default=0.1)
         too_few = cautions.too_few_resamples(resampled.resamples, thinnest)
-    too_small = cautions.too_small_a_sample(len(sample), tail)
+    too_small = cautions.too_small_a_sample(n, confidence, measure.share_below)
     if not too_few and not too_small:
         too_small = cautions.bound_at_an_extreme(resampled, tails)
     undefined = cautions.undefined_resamples(resampled.undefined, tail)

@@ -1,7 +1,6 @@
 """The resampling intervals for a mean as pure JAX, which a simulation runs on each sample."""
 
 import functools
-import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +9,7 @@ from jax import Array
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import whole_number
+from jconf.arguments.warning import warn
 from jconf.numerics.quantiles import TIE
 from jconf.resample import cautions, variants
 from jconf.resample.draws import resample_size, streams
@@ -25,7 +25,7 @@ def check_resamples(resamples: Any, confidence: Confidence) -> int:
     given = DEFAULT_RESAMPLES if resamples is None else resamples
     count = whole_number("resamples", given, 2, MOST_RESAMPLES)
     if caution := cautions.too_few_resamples(count, confidence.kernel_alpha / 2):
-        warnings.warn(caution, stacklevel=3)
+        warn(caution)
     return count
 
 

@@ -4,7 +4,7 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from jconf.arguments.names import choose, normalize
+from jconf.arguments.names import choose, find
 from jconf.resample import statistics
 from jconf.resample.statistics import Statistic
 from jconf.resample.variants import VARIANTS
@@ -31,8 +31,8 @@ _USUAL_TRIM = "0.1"
 
 def named_statistic(text: Any) -> Statistic:
     if not isinstance(text, str):
-        raise ValueError(f"statistic must be a name or a JAX function, got {text!r:.80}")
-    if normalize(text) in VARIANTS:
+        raise ValueError(f"statistic must be a name or a function, got {text!r:.80}")
+    if find(text, VARIANTS):
         raise ValueError(f"{text!r} is a method and not a statistic; pass method={text!r}")
     word, argument = _CALL.fullmatch(text).groups()  # type: ignore[union-attr]
     name = choose("statistic", word, [*_PLAIN, "quantile", "trimmed_mean"], _ALIASES)

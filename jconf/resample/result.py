@@ -2,14 +2,19 @@
 
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 from jconf.arguments.confidence import Confidence, Side
+from jconf.arguments.labels import Axes, Axis
 from jconf.arguments.numbers import Floats
+from jconf.results.frames import Tabular
 from jconf.results.wording import describe_confidence
+
+SUMMARY = ("estimate", "lower", "upper", "exact", "resamples", "lower_mc_se", "upper_mc_se")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class ResampleInterval:
+class ResampleInterval(Tabular):
     """Bounds that unpack as `lower, upper`, and how they were found."""
 
     lower: float
@@ -34,10 +39,17 @@ class ResampleInterval:
     values: Floats = dataclasses.field(compare=False)
     probabilities: Floats = dataclasses.field(compare=False)
     """The resampling distribution: distinct values in order, and the probability of each."""
+    _label: Any = dataclasses.field(default=None, compare=False)
 
     @property
     def level(self) -> float:
         return Confidence(self.alpha, self.side).level
+
+    def _table(self) -> tuple[dict[str, Any], Axes]:
+        import pandas as pd
+
+        row = pd.Index([self.statistic if self._label is None else self._label])
+        return {name: [getattr(self, name)] for name in SUMMARY}, (Axis(None, row),)
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.lower, self.upper))

@@ -69,6 +69,14 @@ class Statistic:
         columns = data.reshape(len(data), -1).T
         return self.terms(list(columns), list(np.median(columns, axis=1)))
 
+    @property
+    def share_below(self) -> float:
+        """The chance that an observation lies below the true value; 1/2 where that is unknown."""
+        return 0.5
+
+    def note_if_long(self, sample: Any, resamples: int) -> None:
+        """Warn if there is a much faster way."""
+
     def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution | None:
         return None
 
@@ -197,6 +205,10 @@ class Quantile(Statistic):
     """Interpolated between order statistics, as NumPy and R do by default. Needs no resamples."""
 
     share: Fraction
+
+    @property
+    def share_below(self) -> float:
+        return float(self.share)
 
     def place(self, size: int) -> tuple[int, float]:
         whole, part = divmod(self.share * (size - 1), 1)

@@ -16,7 +16,7 @@ from jconf.resample.enumeration import LARGEST_SIZE, combination_table, numbered
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import capacity, in_one_length
 from jconf.runtime.devices import chunk_bytes, on_cpu
-from jconf.runtime.routes import Route
+from jconf.runtime.routes import Route, choose_route
 
 # terms(row, first): what one row adds to each sum. Both hold a value for each column, and `first`
 # is a row of the same resample, so that distances from it are exactly 0 in a constant one.
@@ -135,6 +135,9 @@ class _OfSums(Task):
 
     def block(self, route: Route, sample: Floats) -> int:
         return 2**12 if route.is_host else _LANES_ON_A_CPU if on_cpu() else 2**16
+
+    def route(self, sample: Floats, resamples: int) -> Route:
+        return choose_route(self.host_seconds(sample, resamples))
 
     def host_seconds(self, sample: Floats, resamples: int) -> float:
         steps = len(sample) / (_ROWS_PER_STEP if self.scheme == "bootstrap" else 1)

@@ -1,15 +1,25 @@
 """The result of a checked call that gives nothing but bounds."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, NamedTuple, Self
+
+from jconf.arguments.labels import Axes
+from jconf.results.frames import Tabular
 
 
-class Interval(NamedTuple):
+class _Bounds(NamedTuple):
+    lower: Any
+    upper: Any
+
+
+class Interval(_Bounds, Tabular):
     """Bounds that unpack as `lower, upper`.
 
     Attributes
     ----------
     lower, upper
-        In float64: scalars for one interval, NumPy arrays for many.
+        In float64: scalars for one interval, NumPy arrays for many. `to_dataframe()` puts them
+        beside the estimate, under the labels of pandas or xarray input.
 
     Examples
     --------
@@ -18,8 +28,16 @@ class Interval(NamedTuple):
     [0.088 0.231]
     """
 
-    lower: Any
-    upper: Any
+    # Beside the tuple, so that it still unpacks as two.
+    _estimate: Any = math.nan
+    _axes: Axes = ()
+
+    def _about(self, estimate: Any, axes: Axes) -> Self:
+        self._estimate, self._axes = estimate, axes
+        return self
+
+    def _table(self) -> tuple[dict[str, Any], Axes]:
+        return {"estimate": self._estimate, **self._asdict()}, self._axes
 
     def __repr__(self) -> str:
         return f"Interval(lower={self.lower}, upper={self.upper})"

@@ -146,6 +146,12 @@ class OnHost:
         return table
 
     @staticmethod
+    def largest_at(table: Array, index: Array, values: Array) -> Array:
+        """Like `add_at`, but each place keeps the largest value that it is given."""
+        np.maximum.at(table, index.ravel(), np.broadcast_to(values, index.shape).ravel())
+        return table
+
+    @staticmethod
     def set_row(table: Array, row: Array, values: Array) -> Array:
         """The table with a row replaced. The old one is used up."""
         table[row] = values

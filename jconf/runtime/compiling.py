@@ -31,7 +31,7 @@ def compiled(function: Callable[..., Any], static_count: int, options: Options =
     """`jit`, with the first `static_count` arguments static."""
     import jax
 
-    known = dict(
+    known: dict[str, Any] = dict(
         options if _are_known(options) else filter(lambda one: _are_known((one,)), options)
     )
     return jax.jit(function, static_argnums=range(static_count), compiler_options=known)

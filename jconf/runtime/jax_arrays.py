@@ -54,6 +54,10 @@ class InJax:
         return table.at[index].add(amounts, **IN_RANGE)
 
     @staticmethod
+    def largest_at(table: Array, index: Array, values: Array) -> Array:
+        return table.at[index].max(values, **IN_RANGE)
+
+    @staticmethod
     def set_row(table: Array, row: Array, values: Any) -> Array:
         values = jnp.broadcast_to(jnp.asarray(values, table.dtype), table.shape[1:])
         return jax.lax.dynamic_update_index_in_dim(

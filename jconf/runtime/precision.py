@@ -25,6 +25,7 @@ def float64() -> Iterator[None]:
     import jax
 
     with (
+        jax.core.eval_context(),  # inside the user's jit, work on constants is done at once
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),

@@ -8,6 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jconf.arguments.numbers import refuse_tracers
+from jconf.runtime.user_functions import first_line, their_error
+
 _NOT_TRACEABLE = (
     jax.errors.ConcretizationTypeError,
     jax.errors.TracerArrayConversionError,
@@ -49,17 +52,23 @@ def trace(what: str, usage: str, function: Callable[..., Any], *arguments: Any) 
     except _NOT_TRACEABLE as error:
         raise ValueError(
             f"JAX cannot trace {what}: write it with jax.numpy in place of NumPy, SciPy and math, "
-            f"and with jnp.where in place of `if` and masks. ({_first_line(error)})"
+            f"and with jnp.where in place of `if` and masks. ({first_line(error)})"
         ) from error
     except Exception as error:
-        reason = f"{type(error).__name__}: {_first_line(error)}"
-        raise ValueError(f"{what} failed when called as {usage}: {reason}") from error
+        raise their_error(what, usage, error) from error
     digest = hashlib.sha256(str(program).encode())
+    refuse_tracers(f"a value that {what} captures", program.consts)
     for constant in program.consts:
         is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
         digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
     return digest.digest(), shapes
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
+def uses_its_first_argument(function: Callable[..., Any], *arguments: Any) -> bool:
+    program = jax.make_jaxpr(lambda *a: function(*a))(*arguments).jaxpr
+    uses = [*program.outvars, *(item for step in program.eqns for item in step.invars)]
+    return any(item is program.invars[0] for item in uses)
+
+
+def abstract_key() -> Any:
+    return jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))

@@ -35,5 +35,5 @@ def stored(make: Callable[[], Array], always_true: Array) -> Array:
         return make()
     import jax
 
-    result = jax.eval_shape(make)
-    return jax.lax.cond(always_true, make, lambda: jax.numpy.zeros(result.shape, result.dtype))
+    shapes = jax.eval_shape(make)
+    return jax.lax.cond(always_true, make, lambda: jax.tree.map(jax.numpy.zeros_like, shapes))

@@ -29,8 +29,10 @@ from jconf.likelihood.parameters import (
 )
 from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
-from jconf.runtime.tracing import Traced, trace
-from jconf.simulation.likelihood_plan import FitPlan, FitTrial, as_arguments
+from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
+from jconf.runtime.user_functions import in_jax_or_on_host
+from jconf.simulation.likelihood_plan import FitPlan, FitTrial, as_arguments, host_data_sets
+from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
 from jconf.simulation.schedule import check_reps, sum_jobs
 
 if TYPE_CHECKING:
@@ -61,8 +63,9 @@ def likelihood_coverage(
     loglik, bounds, scale
         As for `likelihood_interval`.
     simulate
-        A JAX function `simulate(key, theta)` that returns one data set: an array, or a tuple with
-        one for each of the further arguments of `loglik`.
+        A function `simulate(key, theta)` that returns one data set: an array, or a tuple with one
+        for each of the further arguments of `loglik`. One written with NumPy or SciPy gets a
+        `np.random.Generator` in place of the key.
     theta
         The true values: a list of numbers, of arrays or of dictionaries; or one dictionary, whose
         lists are crossed to form a grid.
@@ -125,7 +128,7 @@ def plan_fits(
         check_within("theta", layout, truth, *box)
         check_within("init", layout, start, *box)
     with float64():
-        simulator, data_shapes = _check_simulator(simulate, layout)
+        simulator, data_shapes = _check_simulator(simulate, layout, truths, reps)
         model = check_model(loglik, layout, data_shapes)
         check_derivatives(model, data_shapes)
         scales = check_own_scales(scales, layout, starts[0])
@@ -133,23 +136,30 @@ def plan_fits(
     return FitPlan(trial, list(chosen), truths, starts, box, confidence, reps, seed)
 
 
-def _check_simulator(simulate: Any, layout: Layout) -> tuple[Traced, Any]:
+def _check_simulator(simulate: Any, layout: Layout, truths: Floats, reps: int) -> tuple[Any, Any]:
+    """The function, and the shapes of one data set."""
     if not callable(simulate):
         raise ValueError(f"simulate must be a function simulate(key, theta), got {simulate!r:.80}")
-    key = jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
-    usage = "simulate(key, theta)"
-    fingerprint, shapes = trace("simulate", usage, simulate, key, layout.abstract())
-    if not jax.tree.leaves(shapes):
-        raise ValueError("simulate returned nothing; it must return the data, as JAX arrays")
-    program = jax.make_jaxpr(lambda *arguments: simulate(*arguments))(key, layout.abstract()).jaxpr
-    uses = [*program.outvars, *(item for step in program.eqns for item in step.invars)]
-    if not any(item is program.invars[0] for item in uses):
-        raise ValueError(
-            "simulate does not use its key, so every data set would be the same; draw with "
-            "jax.random and that key, and not with NumPy"
+    usage, theta = "simulate(key, theta)", layout.unflatten(truths[0])
+
+    def in_jax() -> tuple[Traced, Any]:
+        fingerprint, shapes = trace("simulate", usage, simulate, abstract_key(), layout.abstract())
+        if not uses_its_first_argument(simulate, abstract_key(), layout.abstract()):
+            raise ValueError("simulate does not use its key")
+        return as_static(simulate, fingerprint), as_arguments(shapes)
+
+    def on_host() -> tuple[HostSampler, Any]:
+        sampler = check_host_sampler(simulate, "simulate", usage, theta)
+        sampler.note_if_long(reps * len(truths), theta)
+        return sampler, jax.tree.map(
+            lambda rows: rows[0], host_data_sets(sampler.examples(4, theta))
         )
+
+    checked, shapes = in_jax_or_on_host(simulate, in_jax, on_host)
+    if not jax.tree.leaves(shapes):
+        raise ValueError("simulate returned nothing; it must return the data")
     widened = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, wide_type(s.dtype)), shapes)
-    return as_static(simulate, fingerprint), as_arguments(widened)
+    return checked, widened
 
 
 def _check_truths(theta: Any) -> tuple[Layout, Floats]:

@@ -1,7 +1,6 @@
 """A checked simulation of likelihood intervals, and the running of one of its jobs."""
 
 import dataclasses
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -11,9 +10,10 @@ from jax import Array
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
+from jconf.arguments.warning import warn
 from jconf.likelihood.batches import bytes_per_fit
 from jconf.likelihood.ends import find_ends
-from jconf.likelihood.model import Model, wide_type
+from jconf.likelihood.model import Model, check_data, wide_type
 from jconf.likelihood.newton import Box
 from jconf.likelihood.parameters import (
     Layout,
@@ -25,8 +25,10 @@ from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import has_failed
 from jconf.numerics.normal import critical_value
 from jconf.results.datasets import labelled, study_attrs
+from jconf.runtime.compiling import compiled
 from jconf.runtime.tracing import Traced
 from jconf.simulation.sampling.bits import replication_keys, stream_key
+from jconf.simulation.sampling.generators import HostSampler
 from jconf.simulation.schedule import Job, Schedule, reps_per_job
 from jconf.simulation.tally import TOTALS, block_size, coverage_variables, tally
 
@@ -41,20 +43,30 @@ class FitTrial:
     """Simulate a block of data sets and fit them. The bounds are (method, parameter, block)."""
 
     model: Model
-    simulate: Traced
+    simulate: Traced | HostSampler
     methods: tuple[str, ...]
     scales: tuple[Scale, ...]
 
-    def __call__(self, key: Array, replications: Array, *operands: Any) -> tuple[Array, Array]:
+    @property
+    def runs_on_host(self) -> bool:
+        return isinstance(self.simulate, HostSampler)
+
+    def __call__(self, key: Array, replications: Array, truth: Array, *rest: Any) -> Any:
+        theta, simulate = self.model.layout.unflatten(truth), self.simulate
+        if isinstance(simulate, HostSampler):
+            drawn = host_data_sets(simulate.draw(key, replications, theta))
+            return compiled(FitTrial.of_data_sets, 1)(self, drawn, *rest)
         keys = replication_keys(key, replications)
-        ends = jax.vmap(lambda key: self._fit(key, *operands), out_axes=-1)(keys)
+        return self.of_data_sets(
+            jax.vmap(lambda key: as_arguments(simulate(key, theta)))(keys), *rest
+        )
+
+    def of_data_sets(self, data: Any, *rest: Any) -> tuple[Array, Array]:
+        ends = jax.vmap(lambda data: self._fit(data, *rest), out_axes=-1)(data)
         return ends[:, 0], ends[:, 1]
 
-    def _fit(
-        self, key: Array, truth: Array, start: Array, box: Box, alpha: Array, wanted: Array
-    ) -> Array:
+    def _fit(self, data: Any, start: Array, box: Box, alpha: Array, wanted: Array) -> Array:
         layout = self.model.layout
-        data = as_arguments(self.simulate(key, layout.unflatten(truth)))
         data = jax.tree.map(
             lambda array: jnp.asarray(array, wide_type(jnp.result_type(array))), data
         )
@@ -111,6 +123,18 @@ class FitPlan:
         )
 
 
+def host_data_sets(drawn: list[Any]) -> tuple[Any, ...]:
+    """What a `simulate` on the host returned, as arrays with a row for each replication."""
+    try:
+        return jax.tree.map(
+            lambda *each: np.stack(each), *(check_data(as_arguments(d)) for d in drawn)
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"simulate must return numbers, in the same shapes each time: {error}"
+        ) from None
+
+
 def as_arguments(data: Any) -> tuple[Any, ...]:
     return tuple(data) if isinstance(data, tuple | list) else (data,)
 
@@ -152,9 +176,8 @@ def _report_failures(dataset: "xr.Dataset", reps: int) -> None:
         hint = (
             "; is loglik a negative log-likelihood? likelihood_interval on one data set will say."
         )
-    warnings.warn(
+    warn(
         f"Up to {int(worst):,} of {reps:,} fits failed ({worst['interval'].item()}, at theta "
         f"{worst['theta'].item()}). They are counted in `failed`, and as not covering{hint}",
         LikelihoodWarning,
-        stacklevel=4,
     )

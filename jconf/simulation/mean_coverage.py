@@ -1,22 +1,26 @@
 """Coverage of intervals for a mean, by simulation."""
 
+import functools
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jconf.arguments.confidence import Confidence, check_confidence
-from jconf.arguments.names import SAMPLE_SIZES, choose, label_methods, normalize
-from jconf.arguments.numbers import Floats, check_seed, grid_axis, require
+from jconf.arguments.names import SAMPLE_SIZES, choose, find, label_methods
+from jconf.arguments.numbers import Floats, as_counts, check_seed, grid_axis, require
 from jconf.mean.custom import check_function
 from jconf.mean.kernels import name_of_kernel
 from jconf.mean.methods import find_method, too_few
 from jconf.resample import mean_kernels as resampling
 from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
-from jconf.simulation.mean_plan import AnyMethod, MeanPlan, ample_size
+from jconf.runtime.user_functions import HostFunction
+from jconf.simulation.mean_plan import AnyMethod, MeanPlan, ample_size, example_samples
 from jconf.simulation.mean_trials import Resampler
 from jconf.simulation.sampling.distributions import prepare_distributions
+from jconf.simulation.sampling.generators import HostSampler
 from jconf.simulation.schedule import check_reps, sum_jobs
 
 if TYPE_CHECKING:
@@ -47,8 +51,9 @@ def simulate_coverage(
     ----------
     methods
         One, a list, or a {label: method} dictionary. A method is a name that `mean_interval`
-        takes, a resampling method such as "bootstrap", or a JAX function
-        `(sample, alpha) -> (lower, upper)`. All of them see the same samples.
+        takes, a resampling method such as "bootstrap", or a function
+        `(sample, alpha) -> (lower, upper)`, which is compiled if it is written with JAX. All of
+        them see the same samples.
     distributions
         One, a list, or a dictionary of: text such as "chi2(1)", a SciPy distribution, an array
         to draw from with replacement, or a `jconf.Sampler`.
@@ -109,23 +114,31 @@ def plan_simulation(
     sample_size: str = "fixed",
     resamples: float | None = None,
 ) -> MeanPlan:
-    """Check a study and tabulate its distributions. Nothing is drawn or compiled."""
+    """Check a study and tabulate its distributions. Nothing is counted yet."""
     reps, seed = check_reps(reps), check_seed(seed)
     sample_size = choose("sample_size", sample_size, SAMPLE_SIZES)
     sizes = _check_sizes(n, sample_size)
     tried = int(sizes.min()) if sample_size == "fixed" else ample_size(sizes.min())
     with float64():
-        chosen = _check_methods(methods, tried, resamples, confidence)
-        prepared = prepare_distributions(distributions, tried)
-        if (cells := len(chosen) * len(prepared) * len(sizes)) > MOST_CELLS:
+        prepared = functools.cache(lambda: prepare_distributions(distributions, tried))
+        examples = functools.cache(lambda: example_samples(next(iter(prepared().values())), tried))
+        chosen = _check_methods(methods, tried, resamples, confidence, examples)
+        if (cells := len(chosen) * len(prepared()) * len(sizes)) > MOST_CELLS:
             raise ValueError(f"the study has {cells:,} cells; the limit is {MOST_CELLS:,}")
-        plan = MeanPlan(chosen, prepared, sizes, sample_size, confidence, reps, seed)
+        plan = MeanPlan(chosen, prepared(), sizes, sample_size, confidence, reps, seed)
         _ = plan.schedule  # fixed here, so that workers on other devices agree with it
+        for method in chosen.values():
+            if isinstance(method, HostFunction):
+                calls = reps * len(sizes) * len(prepared())
+                method.note_if_long(calls, examples().copy(), confidence.kernel_alpha)
+        for distribution in prepared().values():
+            if isinstance(distribution.sampler, HostSampler):
+                distribution.sampler.note_if_long(reps * len(sizes), (tried,))
     return plan
 
 
 def _check_sizes(n: Any, sample_size: str) -> Floats:
-    sizes = grid_axis("n", n)
+    sizes = as_counts(grid_axis("n", n))
     require("n", sizes, (sizes > 0) & (sizes <= LARGEST_N), f"be above 0 and at most {LARGEST_N:,}")
     if sample_size == "fixed":
         require("n", sizes, sizes == np.floor(sizes), "be whole, unless the sample size is Poisson")
@@ -133,7 +146,7 @@ def _check_sizes(n: Any, sample_size: str) -> Floats:
 
 
 def _check_methods(
-    methods: Any, n: int, resamples: Any, confidence: Confidence
+    methods: Any, n: int, resamples: Any, confidence: Confidence, examples: Callable[[], Floats]
 ) -> dict[str, AnyMethod]:
     given = {label: name_of_kernel(method) for label, method in label_methods(methods).items()}
     resamplers = {label: _find_resampler(method) for label, method in given.items()}
@@ -142,7 +155,7 @@ def _check_methods(
     chosen: dict[str, AnyMethod] = {}
     for label, method in given.items():
         if callable(method):
-            chosen[label] = check_function(label, method, n, confidence.kernel_alpha)
+            chosen[label] = check_function(label, method, n, confidence.kernel_alpha, examples)
             continue
         function = resamplers[label]
         found = (
@@ -157,5 +170,4 @@ def _check_methods(
 
 
 def _find_resampler(method: Any) -> Any:
-    name = normalize(method) if isinstance(method, str) else ""
-    return resampling.METHODS.get(resampling.ALIASES.get(name, name))
+    return resampling.METHODS.get(find(method, resampling.METHODS, resampling.ALIASES) or "")

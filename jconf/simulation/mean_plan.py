@@ -11,19 +11,23 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
-from jconf.mean.custom import check_function
+from jconf.mean.compiled import trace_function
 from jconf.mean.methods import Method
 from jconf.numerics.student import tabulate_student
 from jconf.results.datasets import labelled, size_labels, study_attrs
 from jconf.runtime.batches import capacity
+from jconf.runtime.compiling import compiled
 from jconf.runtime.devices import on_cpu
 from jconf.runtime.tracing import Traced
+from jconf.runtime.user_functions import HostFunction
 from jconf.simulation.mean_trials import (
+    HostTrial,
     MomentTrial,
     Resampler,
     SampleTrial,
     TrialInputs,
     UserSampler,
+    draw,
 )
 from jconf.simulation.sampling.bits import MOST_REPLICATIONS, stream_key
 from jconf.simulation.sampling.distributions import (
@@ -31,6 +35,7 @@ from jconf.simulation.sampling.distributions import (
     check_sampler,
     poisson_sizes,
 )
+from jconf.simulation.sampling.generators import HostSampler
 from jconf.simulation.sampling.streams import CPU_LANES, draw_sizes
 from jconf.simulation.schedule import Job, Schedule, reps_per_job
 from jconf.simulation.tally import TOTALS, Trial, block_size, coverage_variables, tally
@@ -38,8 +43,8 @@ from jconf.simulation.tally import TOTALS, Trial, block_size, coverage_variables
 if TYPE_CHECKING:
     import xarray as xr
 
-AnyMethod = Method | Traced | Resampler
-_KINDS = (Method, Traced, Resampler)
+AnyMethod = Method | Traced | Resampler | HostFunction
+_KINDS = (Method, Traced, Resampler, HostFunction)
 
 # Rough costs on one CPU core. They size the jobs and blocks, and never change a count.
 _SECONDS_PER_INTERVAL = 1e-8
@@ -47,6 +52,7 @@ _SECONDS_PER_STREAMED_DRAW = 2.5e-9
 _SECONDS_PER_SAMPLER_DRAW = 1e-7
 _SECONDS_PER_FUNCTION_DRAW = 3e-8
 _SECONDS_PER_RESAMPLED_DRAW = 2e-9
+_SECONDS_PER_HOST_CALL = 2e-4
 _STREAMED_BYTES = 256
 _FEWEST_LANES = 64  # with fewer, a streamed step is mostly overhead
 _BLOCKS_PER_JOB = 16
@@ -128,7 +134,14 @@ class MeanPlan:
             per_draw += _SECONDS_PER_FUNCTION_DRAW * len(methods)
         if kind is Resampler:
             per_draw += _SECONDS_PER_RESAMPLED_DRAW * sum(each.resamples for each in methods)
-        return per_draw * (n + 5) + _SECONDS_PER_INTERVAL * len(methods)
+        calls = isinstance(distribution.sampler, HostSampler) + len(methods) * (
+            kind is HostFunction
+        )
+        return (
+            _SECONDS_PER_HOST_CALL * calls
+            + per_draw * (n + 5)
+            + _SECONDS_PER_INTERVAL * len(methods)
+        )
 
 
 class _Cell:
@@ -178,13 +191,20 @@ class _Cell:
         length = size
         if kind is Resampler:
             length = self.sampler.length if self.sampler else capacity(size, _ROOM_FOR_A_SAMPLE)
-        return SampleTrial(tuple(usable), self.sampler, length)
+        return (HostTrial if kind is HostFunction else SampleTrial)(
+            tuple(usable), self.sampler, length
+        )
 
-    def _method_at(self, label: str, method: Any, size: int) -> Traced | Resampler | None:
+    def _method_at(self, label: str, method: Any, size: int) -> Any:
         if isinstance(method, Resampler):
             return method if size >= method.fewest else None
+        if not size:
+            return None
         try:
-            return _function_at(label, method, size, self.inputs.alpha) if size else None
+            if isinstance(method, HostFunction) and size < ample_size(self.n):
+                method.of_each(example_samples(self.distribution, size), self.inputs.alpha)
+            is_traced = isinstance(method, Traced)
+            return _function_at(label, method, size, self.inputs.alpha) if is_traced else method
         except ValueError:
             if self.inputs.sizes is not None and size < ample_size(self.n):
                 return None
@@ -221,14 +241,24 @@ class _Cell:
         )
 
 
+def example_samples(distribution: PreparedDistribution, n: int, count: int = 3) -> Floats:
+    """A few samples to try a user's function on."""
+    sampler = distribution.sampler and UserSampler(distribution.sampler, n)
+    is_on_host = isinstance(distribution.sampler, HostSampler)
+    drawing = draw if is_on_host else compiled(draw, 2)
+    return np.array(drawing(sampler, n, distribution.table, stream_key(0), np.arange(count)))
+
+
 _draw_sizes = jax.jit(draw_sizes)
 
 
 @functools.lru_cache(maxsize=1024)
 def _function_at(label: str, method: Traced, n: int, alpha: float) -> Traced:
-    return check_function(label, method.function, n, alpha)
+    return trace_function(label, method.function, n, alpha)
 
 
 @functools.lru_cache(maxsize=1024)
-def _sampler_at(label: str, sampler: Traced, n: int) -> Traced:
-    return check_sampler(label, sampler.function, n)
+def _sampler_at(label: str, sampler: Traced | HostSampler, n: int) -> Traced | HostSampler:
+    return (
+        sampler if isinstance(sampler, HostSampler) else check_sampler(label, sampler.function, n)
+    )

@@ -6,15 +6,19 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jconf.mean.custom import apply_function
+from jconf.mean.compiled import apply_function
 from jconf.mean.methods import Method
 from jconf.mean.moments import Moments, sample_moments
 from jconf.numerics.student import read_student
+from jconf.runtime.compiling import compiled
 from jconf.runtime.devices import on_cpu
 from jconf.runtime.tracing import Traced
 from jconf.simulation.sampling.bits import replication_keys
+from jconf.simulation.sampling.distributions import host_samples
+from jconf.simulation.sampling.generators import HostSampler
 from jconf.simulation.sampling.sources import Histogram, SamplingTable
 from jconf.simulation.sampling.streams import FOR_METHODS, draw_samples, draw_sizes, stream_moments
 
@@ -30,7 +34,7 @@ class Resampler(NamedTuple):
 
 
 class UserSampler(NamedTuple):
-    function: Traced
+    function: Traced | HostSampler
     length: int
     """How many observations to ask for. A sample of random size is the first N of them."""
 
@@ -56,15 +60,59 @@ class MomentTrial:
     sampler: UserSampler | None
 
     def __call__(self, key: Array, replications: Array, inputs: TrialInputs) -> Bounds:
-        n = inputs.n if inputs.sizes is None else draw_sizes(inputs.sizes, key, replications)
-        if self.sampler is None:
-            assert inputs.table is not None
-            moments = stream_moments(inputs.table, inputs.unit, key, replications, n)
-        else:
-            samples = draw_samples(self.sampler.function, key, replications, self.sampler.length)
-            present = jnp.arange(self.sampler.length) < n[:, None] if n.ndim else None
-            moments = sample_moments(samples, present)
+        if self.sampler is not None:
+            return _of_drawn_samples(self, key, replications, inputs, self.sampler.length)
+        assert inputs.table is not None
+        n = _sizes(key, replications, inputs)
+        moments = stream_moments(inputs.table, inputs.unit, key, replications, n)
         return _stacked([_moment_bounds(method, moments, inputs) for method in self.methods])
+
+    @property
+    def runs_on_host(self) -> bool:
+        return _draws_on_host(self.sampler)
+
+    def of_samples(
+        self, key: Array, replications: Array, inputs: TrialInputs, samples: Array
+    ) -> Bounds:
+        n = _sizes(key, replications, inputs)
+        present = jnp.arange(samples.shape[1]) < n[:, None] if n.ndim else None
+        moments = sample_moments(samples, present)
+        return _stacked([_moment_bounds(method, moments, inputs) for method in self.methods])
+
+
+def _sizes(key: Array, replications: Array, inputs: TrialInputs) -> Array:
+    return inputs.n if inputs.sizes is None else draw_sizes(inputs.sizes, key, replications)
+
+
+def _draws_on_host(sampler: UserSampler | None) -> bool:
+    return sampler is not None and isinstance(sampler.function, HostSampler)
+
+
+def draw(
+    sampler: UserSampler | None, length: int, table: Any, key: Array, replications: Array
+) -> Array:
+    """The first `length` observations of each replication, whoever draws them."""
+    if sampler is None:
+        return draw_samples(table, key, replications, length)
+    function, longest = sampler
+    if isinstance(function, HostSampler):
+        drawn = function.draw(key, replications, (longest,))
+        return host_samples(function, drawn, longest)[:, :length]
+    return draw_samples(function, key, replications, longest)[:, :length]
+
+
+def _of_drawn_samples(
+    trial: Any, key: Array, replications: Array, inputs: TrialInputs, length: int
+) -> Bounds:
+    """Where a user's function runs on the host, the other step is compiled by itself."""
+    drawing: Any = draw
+    bounding = type(trial).of_samples
+    if trial.runs_on_host and _draws_on_host(trial.sampler):
+        bounding = bounding if isinstance(trial, HostTrial) else compiled(bounding, 1)
+    elif trial.runs_on_host:
+        drawing = compiled(draw, 2)
+    samples = drawing(trial.sampler, length, inputs.table, key, replications)
+    return bounding(trial, key, replications, inputs, samples)
 
 
 def _moment_bounds(method: Method, moments: Moments, inputs: TrialInputs) -> Bounds:
@@ -90,12 +138,38 @@ class SampleTrial:
         self, key: Array, replications: Array, inputs: TrialInputs, order: Array | None = None
     ) -> Bounds:
         if order is not None:
-            replications = order[replications]
-        source, length = self.sampler or (inputs.table, self.length)
-        assert source is not None
-        samples = draw_samples(source, key, replications, length)[:, : self.length]
+            replications = (np.asarray(order) if self.runs_on_host else order)[replications]
+        return _of_drawn_samples(self, key, replications, inputs, self.length)
+
+    @property
+    def runs_on_host(self) -> bool:
+        return _draws_on_host(self.sampler)
+
+    def of_samples(
+        self, key: Array, replications: Array, inputs: TrialInputs, samples: Array
+    ) -> Bounds:
         keys = replication_keys(key, replications, FOR_METHODS)
         return _stacked([_sample_bounds(method, keys, samples, inputs) for method in self.methods])
+
+
+@dataclasses.dataclass(frozen=True)
+class HostTrial(SampleTrial):
+    """The same samples, for users' functions that JAX cannot trace."""
+
+    methods: tuple[Any, ...]
+
+    @property
+    def runs_on_host(self) -> bool:
+        return True
+
+    def of_samples(self, key: Array, replications: Array, inputs: TrialInputs, samples: Any) -> Any:
+        # A short block is filled up with repeats, which need no calls.
+        used = int(np.argmax(replications == replications[-1])) + 1
+        bounds = np.full((2, len(self.methods), len(samples)), np.nan)
+        for row, method in enumerate(self.methods):
+            if method is not None:
+                bounds[:, row, :used] = method.of_each(np.array(samples)[:used], inputs.alpha)
+        return bounds
 
 
 def _sample_bounds(

@@ -1,10 +1,11 @@
 """Streaming replications through a trial and counting its misses. Knows no method and no model.
 
-A trial is a JAX function `trial(key, replications, *operands) -> (lower, upper)`. `replications`
-holds the numbers of a block of them, and is the last axis of both bounds; NaN marks an interval
-that could not be computed. A replication's bounds must depend only on the key and its number
-(see `sampling.bits`), which is what makes the counts independent of how the work is divided.
-Equal trials share their compiled code, so a frozen dataclass with a `__call__` makes a good one.
+A trial is a function `trial(key, replications, *operands) -> (lower, upper)`, which is compiled
+unless it says that it `runs_on_host`. `replications` holds the numbers of a block of them, and is
+the last axis of both bounds; NaN marks an interval that could not be computed. A replication's
+bounds must depend only on the key and its number (see `sampling.bits`), which is what makes the
+counts independent of how the work is divided. Equal trials share their compiled code, so a frozen
+dataclass with a `__call__` makes a good one.
 """
 
 import functools
@@ -18,6 +19,7 @@ from jax import Array
 
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
+from jconf.runtime.arrays import namespace
 from jconf.runtime.batches import block_spans
 from jconf.runtime.compiling import ARITHMETIC, run_compiled
 from jconf.runtime.devices import across_devices, active_devices, chunk_bytes
@@ -55,12 +57,14 @@ def tally(
     Threads divide the work at multiples of `step`, if part of a block costs less than all.
     Call it inside `float64()`, as `run_jobs` does.
     """
+    sides = np.array([side != "upper", side != "lower"])
+    if getattr(trial, "runs_on_host", False):
+        return _count_on_host(trial, block, replications, key, np.asarray(truth), sides, operands)
     devices = tuple(active_devices())
     step = step or block
     threads = max(1, min(-(-len(replications) // step), thread_count()))
     shares = threads * len(devices)
     spans = block_spans(replications, step, shares)
-    sides = np.array([side != "upper", side != "lower"])
     static, common = (trial, block, devices), (key, np.asarray(truth, np.float64), sides, operands)
 
     def count(spans: Any) -> Floats:
@@ -69,6 +73,20 @@ def tally(
     if threads > 1:  # compile once, on an empty span, and not in every thread
         count(np.zeros_like(spans[:1]))
     return np.sum(on_all_cores(count, np.split(spans, threads)), axis=0)
+
+
+def _count_on_host(
+    trial: Trial, block: int, numbers: range, key: Any, truth: Any, sides: Any, operands: Any
+) -> Floats:
+    totals: Any = 0
+    for first in numbers[::block]:
+        replications = np.minimum(first + np.arange(block), numbers.stop - 1)
+        used = slice(min(block, numbers.stop - first))
+        lower, upper = (np.asarray(end)[..., used] for end in trial(key, replications, *operands))
+        with np.errstate(invalid="ignore"):
+            scores = _score(lower, upper, truth[..., None], sides)
+        totals += np.sum([np.ones_like(lower), *scores], axis=-1)
+    return totals
 
 
 def count_spans(trial: Trial, block: int, devices: Any, spans: Array, *common: Any) -> Array:
@@ -100,18 +118,19 @@ def _count_span(
 
 
 def _score(lower: Array, upper: Array, truth: Array, sides: Array) -> tuple[Array, ...]:
-    lower, upper = lower.astype(jnp.float64), upper.astype(jnp.float64)
+    xp = namespace(lower)
+    lower, upper = lower.astype(xp.float64), upper.astype(xp.float64)
     has_lower, has_upper = sides
-    extent = jnp.where(has_upper, upper, truth) - jnp.where(has_lower, lower, truth)
-    lower, upper = jnp.where(has_lower, lower, -jnp.inf), jnp.where(has_upper, upper, jnp.inf)
+    extent = xp.where(has_upper, upper, truth) - xp.where(has_lower, lower, truth)
+    lower, upper = xp.where(has_lower, lower, -xp.inf), xp.where(has_upper, upper, xp.inf)
     computed = lower <= upper
-    slack = _TIE * jnp.abs(truth)
+    slack = _TIE * xp.abs(truth)
     return (
         computed & (lower > truth + slack),
         computed & (upper < truth - slack),
         ~computed,
-        computed & ~jnp.isfinite(extent),
-        jnp.where(computed & jnp.isfinite(extent), extent, 0.0),
+        computed & ~xp.isfinite(extent),
+        xp.where(computed & xp.isfinite(extent), extent, 0.0),
     )
 
 

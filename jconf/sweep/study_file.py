@@ -249,5 +249,7 @@ class _Reader:
         _check_keys(entry, _DATA_KEYS, "file")
         options = {key: value for key, value in entry.items() if key not in ("file", "column")}
         reading = Reading([entry["column"]] if "column" in entry else (), **options)
-        label, values = next(iter(load(self.folder / entry["file"], reading, self.note).items()))
+        label, values = next(
+            iter(load(self.folder / entry["file"], reading, self.note).values.items())
+        )
         return label, values, _digest(values.astype("<f8").data)

@@ -78,12 +78,17 @@ def run() -> Iterator[Row | str]:
         lambda sample, axis: np.std(sample, axis) / np.mean(sample, axis),
         30_000,
     )
+    yield against_scipy("`np.median` itself", np.median, np.median, 10_000)
+    yield against_scipy("`scipy.stats.skew` itself", scipy.stats.skew, scipy.stats.skew, 10_000)
     yield nested()
     yield enumerated()
     yield (
         "The median forms no resample: its values are drawn from the exact distribution of two "
         "neighbouring order statistics, which is the default answer when `resamples` is not given."
     )
+    pairs = np.random.default_rng(0).lognormal(size=(60_000, 2))
+    bca = measure(lambda: jconf.resample_interval(pairs, "ratio", "bca", resamples=1000), repeats=2)
+    yield f"BCa for a ratio of 60,000 rows, with 1,000 resamples, takes {bca.warm:.2g} s."
     exact = measure(lambda: jconf.resample_interval(SAMPLE[:12]), repeats=2)
     yield (
         f"The exact bootstrap of 12 observations (1,352,078 multisets) takes {exact.warm:.2g} s, "

@@ -10,6 +10,10 @@ import pytest
 
 import jconf
 from jconf import plot
+from jconf.cli import binomial, compare, mean
+from jconf.likelihood.ends import METHODS
+from jconf.plot.style import method_styles
+from jconf.resample.variants import VARIANTS
 
 
 def lines(ax):
@@ -87,3 +91,34 @@ def test_the_script_draws_the_papers_eight_figures(tmp_path):
     subprocess.run([sys.executable, script, tmp_path], check=True, capture_output=True)
     images = [plt.imread(tmp_path / f"harremoes_{number}.png") for number in range(1, 9)]
     assert len({image.tobytes() for image in images}) == 8
+
+
+def test_each_saw_tooth_gets_a_panel_on_shared_axes():
+    study = jconf.exact_coverage(["wald", "wilson", "exact"], 30, np.linspace(0.01, 0.99, 99))
+    panels = plot.coverage(study).axes
+    assert [ax.get_title() for ax in panels] == ["wald, n = 30", "wilson, n = 30", "exact, n = 30"]
+    assert len({(ax.get_xlim(), ax.get_ylim()) for ax in panels}) == 1
+    assert set(lines(panels[1])) == {"wilson", "nominal"}
+    np.testing.assert_array_equal(lines(panels[1])["wilson"].get_ydata(), study.coverage[1, 0])
+    assert len(lines(plot.coverage(study, plt.subplots()[1]))) == 4
+
+
+def test_a_method_keeps_its_colour_from_figure_to_figure():
+    one, other = (
+        lines(plot.coverage(jconf.exact_coverage(methods, [5, 6], 0.2)))
+        for methods in (
+            {"wald": "wald", "Score": "wilson", "mine": "ac"},
+            {"mine": "lr", "wilson": "wilson"},
+        )
+    )
+    bar = plot.intervals({"wilson": (0, 1)}).get_lines()[0]
+    assert one["Score"].get_color() == other["wilson"].get_color() == bar.get_color()
+    assert one["mine"].get_color() == other["mine"].get_color()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [binomial.DEFAULT_METHODS, compare.DEFAULT_METHODS, mean.MAIN_METHODS, VARIANTS, METHODS],
+)
+def test_the_methods_that_are_shown_together_differ_in_colour(names):
+    assert len({style["color"] for style in method_styles(names).values()}) == len(names)

@@ -25,7 +25,7 @@ def _parameters(function):
 
 def _attributes(kind):
     fields = getattr(kind, "__dataclass_fields__", ())
-    return sorted({*fields, *(name for name in vars(kind) if not name.startswith("_"))})
+    return sorted({*fields, *(name for name in dir(kind) if not name.startswith("_"))})
 
 
 def _describe(value):

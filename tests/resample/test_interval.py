@@ -128,7 +128,6 @@ def distinct(sample):
         ((DATA, "correlation"), {}, "two columns"),
         (([[1, 1], [2, 1], [3, 1]], "correlation"), {}, "constant column"),
         ((DATA, lambda x: x[:2]), {}, "one real number"),
-        ((DATA, lambda x: np.median(np.asarray(x))), {}, "jax.numpy"),
         ((DATA, distinct, "bca"), {"resamples": 100}, "beyond the statistic of every resample"),
         ((DATA,), {"resamples": 1}, "resamples must"),
         ((DATA,), {"resamples": 1e10}, "resamples must"),

@@ -11,7 +11,8 @@ import pytest
 import scipy.stats
 
 from jconf import resample_interval
-from jconf.resample import blocks, custom, draws, sums
+from jconf.resample import blocks, draws, rows, sums
+from jconf.resample.compiled import JaxStatistic
 from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.names import named_statistic
 from jconf.runtime.compiling import compiled
@@ -71,11 +72,11 @@ def test_random_resamples_have_the_exact_distribution(name, method, n):
 def test_subsamples_are_distinct_rows_and_all_equally_likely():
     with float64():
         states = draws.streams(KEY, jnp.arange(35_000))
-        rows = np.asarray(
-            jax.jit(custom.random_rows, static_argnums=(0, 2))("split_sample", states, 7)
+        drawn = np.asarray(
+            jax.jit(rows.random_rows, static_argnums=(0, 2))("split_sample", states, 7)
         )
-    _, counts = np.unique(rows, axis=0, return_counts=True)
-    assert (np.diff(rows) > 0).all() and len(counts) == 35
+    _, counts = np.unique(drawn, axis=0, return_counts=True)
+    assert (np.diff(drawn) > 0).all() and len(counts) == 35
     assert scipy.stats.chisquare(counts).pvalue > 1e-3
 
 
@@ -101,6 +102,14 @@ def test_the_jackknife_shortcuts_match_leaving_each_out(name):
         *(scipy.stats.zscore(values) for values in (statistic.leave_one_out(sample), direct)),
         atol=1e-11,
     )
+
+
+def test_the_jackknife_of_two_columns_survives_a_wild_row_and_a_nearly_constant_column():
+    wild = np.r_[PAIRS, [[1e12, -1e13]]]
+    for name, direct in (("corr", np.corrcoef(PAIRS.T)[0, 1]), ("ratio", np.divide(*PAIRS.sum(0)))):
+        assert named_statistic(name).leave_one_out(wild)[-1] == pytest.approx(direct, rel=1e-12)
+    with pytest.raises(ValueError, match="not finite once some observation is left out"):
+        resample_interval(np.column_stack([DATA, 0.1 + (DATA[3] == DATA)]), "correlation", "bca")
 
 
 def test_many_batches_are_thinned_by_far_less_than_the_monte_carlo_error():
@@ -174,14 +183,14 @@ def test_three_devices_give_the_same_interval(on_route):
 @pytest.mark.parametrize(
     "task",
     [
-        custom.LeaveOneOut(jnp.mean),
+        rows.LeaveOneOut(JaxStatistic(jnp.mean)),
         sums.TrimmedBootstrap.of(named_statistic("mean"), 1, 10),
         *(
             task
             for scheme in ("bootstrap", "split_sample")
             for task in (
-                custom.Random(jnp.mean, scheme),
-                custom.Enumerated(jnp.mean, scheme),
+                rows.Random(JaxStatistic(jnp.mean), scheme),
+                rows.Enumerated(JaxStatistic(jnp.mean), scheme),
                 named_statistic("std").random_task(scheme, 10),
                 named_statistic("std").enumerating_task(scheme, 10),
             )

@@ -101,7 +101,7 @@ def draw_hours(key, mean):
     ("arguments", "message"),
     [
         ({"simulate": lambda key, mean: mean * np.random.exponential(size=5)}, "not use its key"),
-        ({"simulate": lambda key, mean: np.random.exponential(mean, 5)}, "cannot trace simulate"),
+        ({"simulate": lambda key, mean: np.random.exponential(mean, 5)}, "not use its key"),
         ({"simulate": lambda mean: mean}, r"called as simulate\(key, theta\)"),
         ({"simulate": lambda key, mean: None}, "returned nothing"),
         ({"theta": []}, "theta is empty"),

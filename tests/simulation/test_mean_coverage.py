@@ -261,7 +261,7 @@ def test_kernels_lower_for_cuda_as_wide_loops_whose_size_ignores_reps(monkeypatc
         ("bootstrap", {"resamples": 0.5}, "resamples must be"),
         ("bootstrp", {}, "Did you mean 'bootstrap'"),
         ("bootstrap+t", {}, "takes no suffix"),
-        (lambda x, alpha: (float(x[0]), 1), {}, "JAX cannot trace"),
+        (lambda x, alpha: (float(x[99]), 1), {}, "failed when called.*IndexError"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(methods, options, message, monkeypatch):

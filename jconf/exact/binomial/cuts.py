@@ -68,7 +68,7 @@ def _has_cancelled(value: Array, peak: Array, alpha: Array) -> Array:
     return (limit > value) & (limit > alpha / 20)
 
 
-def _strays(table: Table, keys: Any, in_order: Any, p: Floats, rows: int) -> Floats | None:
+def _strays(table: Table, keys: Any, in_order: Any, p: Floats, rows: int) -> Any:
     """Over (n, p), the probability of the strays; None if they are too many."""
     (moved,) = np.nonzero(keys != in_order)
     if not len(moved):

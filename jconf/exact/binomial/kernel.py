@@ -13,18 +13,21 @@ from jconf.arguments.numbers import whole_number
 from jconf.binomial.kernel import bounds_at_alpha, clipped
 from jconf.binomial.methods import parse_method
 from jconf.exact.families import BINOMIAL
+from jconf.results.frames import Tabular
 from jconf.runtime.precision import as_floats
 
 LARGEST_N = 10**7
 
 
-class Coverage(NamedTuple):
-    """The result of `coverage_kernel`. Each field has the shape that its arguments broadcast to."""
-
+class _Sums(NamedTuple):
     coverage: Array
     miss_lower: Array
     miss_upper: Array
     expected_width: Array
+
+
+class Coverage(_Sums, Tabular):
+    """The result of `coverage_kernel`. Each field has the shape that its arguments broadcast to."""
 
 
 def coverage_kernel(

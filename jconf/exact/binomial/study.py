@@ -8,7 +8,7 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.names import SAMPLE_SIZES, choose, label_methods
-from jconf.arguments.numbers import Floats, grid_axis, probability_axis, require
+from jconf.arguments.numbers import Floats, as_counts, grid_axis, probability_axis, require
 from jconf.binomial.methods import Method, resolve
 from jconf.exact.binomial.fixed_size import LARGEST_N, fill_fixed, seconds_for_rows
 from jconf.exact.families import POISSON
@@ -63,6 +63,7 @@ class ExactStudy:
                 "n", n, (n > 1e-300) & (n <= LARGEST_N), f"be a mean above 0, up to {LARGEST_N:g}"
             )
         else:
+            n = as_counts(n)
             require("n", n, (n >= 0) & (n <= LARGEST_N), f"be from 0 to {LARGEST_N:g}")
             require("n", n, n == np.floor(n), "be a whole number, unless the size is Poisson")
         return n, p

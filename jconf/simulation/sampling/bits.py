@@ -36,5 +36,5 @@ def fraction(bits: Array) -> Array:
 
 
 def _words(key: Array, replications: Array, purpose: int) -> tuple[Array, Array]:
-    high = (replications >> 32).astype(jnp.uint32) | np.uint32(purpose << _PURPOSE_SHIFT)
-    return threefry(key, high, replications.astype(jnp.uint32))
+    high = (replications >> 32).astype(np.uint32) | np.uint32(purpose << _PURPOSE_SHIFT)
+    return threefry(key, high, replications.astype(np.uint32))

@@ -8,15 +8,16 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jconf.arguments.names import label_methods
-from jconf.arguments.numbers import real_array, real_number, require
+from jconf.arguments.numbers import Floats, real_array, real_number, require
+from jconf.arguments.warning import warn
 from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE
-from jconf.runtime.tracing import Traced, trace
+from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
+from jconf.runtime.user_functions import in_jax_or_on_host, real_numbers
 from jconf.simulation.sampling.families import parse_distribution
+from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
 from jconf.simulation.sampling.histogram import tabulate_histogram
 from jconf.simulation.sampling.laws import Law, describe_distribution, is_scipy_distribution, law_of
 from jconf.simulation.sampling.quantiles import tabulate_quantiles
@@ -35,7 +36,7 @@ class PreparedDistribution(NamedTuple):
     unit: float = 1.0
     """The distance between the smallest and the largest draw from the table."""
     cdf_error: float = 0.0
-    sampler: Traced | None = None
+    sampler: Traced | HostSampler | None = None
     """A user's function, in place of a table."""
 
 
@@ -111,7 +112,7 @@ def _prepare(label: str, given: Any, n: int) -> PreparedDistribution:
             f"an array of data or a jconf.Sampler, got {given!r:.80}"
         )
     if caution:
-        warnings.warn(caution, stacklevel=2)
+        warn(caution)
     return distribution
 
 
@@ -187,22 +188,35 @@ def poisson_sizes(mean: float) -> tuple[Histogram, int]:
     return tabulated.table, max(1, int(tabulated.highest))
 
 
-def check_sampler(label: str, sampler: Callable[..., Any], n: int) -> Traced:
+def check_sampler(label: str, sampler: Callable[..., Any], n: int) -> Traced | HostSampler:
     """Make sure that `sampler(key, (n,))` gives n real numbers."""
-    what = f"the sampler {label!r}"
-    key = jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
-    usage = f"sampler(key, shape) with shape=({n},)"
-    fingerprint, result = trace(what, usage, lambda key: sampler(key, (n,)), key)
-    if getattr(result, "shape", None) != (n,) or jnp.issubdtype(result.dtype, jnp.complexfloating):
-        raise ValueError(f"{what} must return real numbers in the shape ({n},), got {result}")
-    if _ignores_its_key(sampler, key, n):
-        raise ValueError(
-            f"{what} does not use its key, so all its samples would be the same; "
-            "draw with jax.random and not with NumPy or SciPy"
-        )
-    return Traced(sampler, fingerprint)
+    what, usage = f"the sampler {label!r}", f"sampler(key, shape) with shape=({n},)"
+
+    def of_key(key: Any) -> Any:
+        return sampler(key, (n,))
+
+    def in_jax() -> Traced:
+        fingerprint, result = trace(what, usage, of_key, abstract_key())
+        if getattr(result, "shape", None) != (n,) or result.dtype.kind == "c":
+            raise _wrong_sample(what, n, result)
+        if not uses_its_first_argument(of_key, abstract_key()):
+            raise ValueError(f"{what} does not use its key")
+        return Traced(sampler, fingerprint)
+
+    def on_host() -> HostSampler:
+        checked = check_host_sampler(sampler, what, usage, (n,))
+        host_samples(checked, checked.examples(1, (n,)), n)
+        return checked
+
+    return in_jax_or_on_host(sampler, in_jax, on_host)
 
 
-def _ignores_its_key(sampler: Callable[..., Any], key: Any, n: int) -> bool:
-    program = jax.make_jaxpr(lambda key: sampler(key, (n,)))(key).jaxpr
-    return not any(used is program.invars[0] for step in program.eqns for used in step.invars)
+def host_samples(sampler: HostSampler, drawn: list[Any], n: int) -> Floats:
+    samples = real_numbers(drawn)
+    if samples is None or samples.shape != (len(drawn), n):
+        raise _wrong_sample(sampler.function.what, n, drawn[0])
+    return samples
+
+
+def _wrong_sample(what: str, n: int, result: Any) -> ValueError:
+    return ValueError(f"{what} must return real numbers in the shape ({n},), got {result!r:.80}")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from jconf.arguments.names import choose, normalize
+from jconf.arguments.names import choose, find
 
 # Each takes scipy.stats, then its parameters under the names that users may write.
 FAMILIES: dict[str, Callable[..., Any]] = {
@@ -80,7 +80,7 @@ def parse_distribution(text: str) -> Any:
 
 def names_a_family(text: str) -> bool:
     call = _CALL.fullmatch(text.strip())
-    return call is not None and normalize(call[1]) in FAMILIES | ALIASES
+    return call is not None and find(call[1], FAMILIES, ALIASES) is not None
 
 
 def signature_of(name: str) -> str:

@@ -10,8 +10,9 @@ class Sampler(NamedTuple):
     Parameters
     ----------
     draw
-        A JAX function `draw(key, shape)` that returns one sample, with `shape == (n,)`, as
-        `jax.random.normal` does. The observations need not be independent.
+        A function `draw(key, shape)` that returns one sample, with `shape == (n,)`, as
+        `jax.random.normal` does. One written with NumPy or SciPy gets a `np.random.Generator` in
+        place of the key. The observations need not be independent.
     mean
         The true mean, which intervals should cover.
 

@@ -1,0 +1,103 @@
+"""The labels of pandas and xarray input: pairing values by them, and keeping them for results."""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jconf.arguments.numbers import Floats, real_array
+from jconf.arguments.warning import warn
+
+
+class Axis(NamedTuple):
+    dim: Any = None
+    """Its name in xarray."""
+    labels: Any = None
+    """A pandas Index."""
+
+
+Axes = tuple[Axis, ...]
+
+
+def is_a(values: Any, library: str, *kinds: str) -> bool:
+    """`isinstance` that imports nothing: a library that is not loaded has made no objects."""
+    module = sys.modules.get(library)
+    return module is not None and isinstance(values, tuple(getattr(module, k) for k in kinds))
+
+
+def axes_of(values: Any) -> Axes:
+    """Empty for input that has no labels."""
+    if isinstance(values, int | float | np.ndarray):
+        return ()
+    if is_a(values, "pandas", "Series", "DataFrame"):
+        return tuple(Axis(None, labels) for labels in values.axes)
+    if is_a(values, "xarray", "DataArray"):
+        return tuple(Axis(dim, values.indexes.get(dim)) for dim in values.dims)
+    return ()
+
+
+def aligned(names: tuple[str, str], first: Any, second: Any) -> tuple[Floats, Floats, Axes]:
+    """Both as arrays that broadcast, paired by label in the order of the first; and their axes."""
+    a, b = real_array(names[0], first), real_array(names[1], second)
+    own, other = axes_of(first), axes_of(second)
+    if not own and not other:
+        return a, b, ()
+    axes, others = list(own or [Axis()] * a.ndim), list(other or [Axis()] * b.ndim)
+    if own and other and own[0].dim is not None and other[0].dim is not None:
+        dims = list(dict.fromkeys(axis.dim for axis in (*own, *other)))
+        (a, axes), (b, others) = _along(dims, a, own), _along(dims, b, other)
+    elif _labels_the_rows(axes, others):
+        a, axes = a[:, None], [*axes, Axis()]
+    elif _labels_the_rows(others, axes):
+        b, others = b[:, None], [*others, Axis()]
+
+    for back in range(-min(len(axes), len(others)), 0):
+        order = pairing(names, axes[back].labels, others[back].labels)
+        if order is not None:
+            b = b.take(order, axis=back)
+    shape = np.broadcast_shapes(a.shape, b.shape) if _broadcasts(a, b) else ()
+    return a, b, tuple(_spanning(back, shape[back], axes, others) for back in range(-len(shape), 0))
+
+
+def pairing(names: tuple[str, str], wanted: Any, given: Any) -> Any:
+    """Where each wanted label is among the given ones; None to pair them by position."""
+    if wanted is None or given is None or wanted.equals(given):
+        return None
+    order = given.get_indexer(wanted) if given.is_unique else np.full(len(wanted), -1)
+    if (order < 0).any():
+        missing = f"lacks {wanted[order < 0].tolist()[0]!r}" if given.is_unique else "repeats some"
+        warn(
+            f"the labels of {names[0]} and {names[1]} cannot be aligned, since {names[1]} "
+            f"{missing}, so the values are paired by position; align them first, or pass .values"
+        )
+        return None
+    if unused := given.delete(order).tolist():
+        warn(
+            f"{names[1]} has labels that {names[0]} lacks, such as {unused[0]!r}; they are left out"
+        )
+    return order
+
+
+def _along(dims: list[Any], values: Floats, axes: Axes) -> tuple[Floats, list[Axis]]:
+    by_name = {axis.dim: axis for axis in axes}
+    values = values.transpose([list(by_name).index(dim) for dim in dims if dim in by_name])
+    spread = values[tuple(slice(None) if dim in by_name else None for dim in dims)]
+    return spread, [by_name.get(dim, Axis()) for dim in dims]
+
+
+def _labels_the_rows(column: list[Axis], table: list[Axis]) -> bool:
+    """Broadcasting lays a Series along a table's columns, but its labels may name the rows."""
+    if (len(column), len(table)) != (1, 2) or any(a.labels is None for a in (*column, *table)):
+        return False
+    rows, columns = (set(axis.labels) == set(column[0].labels) for axis in table)
+    return rows and not columns
+
+
+def _broadcasts(a: Floats, b: Floats) -> bool:
+    return all(m == n or 1 in (m, n) for m, n in zip(a.shape[::-1], b.shape[::-1], strict=False))
+
+
+def _spanning(back: int, length: int, *candidates: list[Axis]) -> Axis:
+    found = [axes[back] for axes in candidates if len(axes) >= -back]
+    labelled = (axis for axis in found if axis.labels is not None and len(axis.labels) == length)
+    return next(labelled, Axis(next((axis.dim for axis in found if axis.dim is not None), None)))

@@ -1,0 +1,55 @@
+"""A user's JAX function in the place of a method's name."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jconf.runtime.tracing import Traced, trace
+
+
+def trace_function(label: str, function: Callable[..., Any], n: int, alpha: float) -> Traced:
+    """Make sure that `function(sample, alpha)` gives two numbers for a sample of n."""
+    try:
+        return _traced(label, function, n)
+    except ValueError:
+        # JAX has few quantile functions, so a method may well pass alpha to SciPy.
+        return _traced(label, _AtAlpha(function, alpha), n)
+
+
+@dataclasses.dataclass(frozen=True)
+class _AtAlpha:
+    """A function that needs alpha as a plain number, and is compiled for that one value."""
+
+    function: Callable[..., Any]
+    alpha: float
+
+    def __call__(self, sample: Array, _: Array) -> Any:
+        return self.function(sample, self.alpha)
+
+
+def _traced(label: str, function: Callable[..., Any], n: int) -> Traced:
+    what = f"the method {label!r}"
+    sample, alpha = (jax.ShapeDtypeStruct(shape, jnp.float64) for shape in [(n,), ()])
+    fingerprint, result = trace(what, "method(sample, alpha)", function, sample, alpha)
+    shapes = [leaf.shape for leaf in jax.tree.leaves(result)]
+    if isinstance(result, dict) or shapes not in ([(), ()], [(2,)]):
+        raise ValueError(
+            f"{what} must return (lower, upper), two single numbers, got shapes {shapes}"
+        )
+    if any(leaf.dtype.kind == "c" for leaf in jax.tree.leaves(result)):
+        raise ValueError(f"{what} must return real bounds, got complex ones")
+    return Traced(function, fingerprint)
+
+
+def apply_function(function: Traced, samples: Array, alpha: Array) -> tuple[Array, Array]:
+    """The bounds of each row of `samples`."""
+
+    def bounds(sample: Array) -> tuple[Array, Array]:
+        lower, upper = function(sample, alpha)
+        return jnp.asarray(lower, jnp.float64), jnp.asarray(upper, jnp.float64)
+
+    return jax.vmap(bounds)(samples)
