@@ -17,6 +17,7 @@ from jconf.runtime import routes
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile("fuzzing", deadline=10_000, max_examples=5000, database=None)
 settings.load_profile("seeded")
 
 

@@ -107,6 +107,8 @@ def whole_number(name: str, value: Any, smallest: int, largest: int) -> int:
 
 
 def check_seed(seed: Any) -> int:
+    if isinstance(seed, str) and seed.isdecimal() and int(seed) > 2**53:  # as a study records it
+        seed = int(seed)
     return whole_number("seed", seed, 0, LARGEST_SEED)
 
 

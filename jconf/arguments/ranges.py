@@ -1,22 +1,22 @@
 """Lists and ranges of numbers written as text, such as `10,50,100:500:100`."""
 
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 
 from jconf.arguments.numbers import LONGEST_AXIS
 
+_LONGEST_NUMBER = 400
 
-def parse_numbers(name: str, text: str) -> list[float]:
+
+def parse_numbers(name: str, text: str, most: int = LONGEST_AXIS) -> list[float]:
     """Comma-separated numbers and inclusive `start:stop[:step]` ranges, exact in decimal."""
-    numbers: list[float] = []
-    for part in text.split(","):
-        fields = [_decimal(name, field, text) for field in part.split(":")]
-        if len(fields) > 3:
-            raise ValueError(f"{name}: {part!r} is not of the form start:stop[:step]")
-        if len(fields) == 1:
-            numbers.append(float(fields[0]))
-        else:
-            numbers += _expand(name, part, *fields)
-    return numbers
+    runs = [_run(name, part, text) for part in text.split(",")]
+    if (count := sum(count for _, _, count in runs)) > most:
+        raise ValueError(
+            f"{name}: {text!r:.80} has {Decimal(count):.3g} values and the limit is {most:,}; "
+            "use a larger step"
+        )
+    return [number for run in runs for number in _expand(*run)]
 
 
 def parse_span(name: str, text: str) -> tuple[float, float]:
@@ -30,29 +30,35 @@ def parse_span(name: str, text: str) -> tuple[float, float]:
 def _decimal(name: str, field: str, text: str) -> Decimal:
     try:
         number = Decimal(field)
-        if number.is_finite() and abs(number.adjusted()) < 308:
+        if number.is_finite() and abs(number.adjusted()) < 308 and len(field) <= _LONGEST_NUMBER:
             return number
     except InvalidOperation:
         pass
     raise ValueError(
-        f"{name}: {field!r} in {text!r} is not a finite number; "
+        f"{name}: {field!r:.40} in {text!r:.80} is not a finite number; "
         "write numbers and ranges such as 10,50 or 1:150 or 0.1:0.5:0.1"
     )
 
 
-def _expand(
-    name: str, part: str, start: Decimal, stop: Decimal, step: Decimal = Decimal(1)
-) -> list[float]:
-    if step == 0 or (stop - start) / step < 0:
-        raise ValueError(f"{name}: the range {part!r} is empty; a step must lead towards the stop")
-    if 0 < stop - start < 1 and part.count(":") == 1:
-        raise ValueError(f"{name}: the range {part!r} needs a step, as in {part}:0.01")
-    count = int((stop - start) / step) + 1
-    if count > LONGEST_AXIS:
+def _run(name: str, part: str, text: str) -> tuple[Decimal, Decimal, int]:
+    """The start, the step and the number of values."""
+    fields = [_decimal(name, field, text) for field in part.split(":")]
+    if len(fields) > 3:
+        raise ValueError(f"{name}: {part!r:.80} is not of the form start:stop[:step]")
+    if len(fields) == 1:
+        return fields[0], Decimal(1), 1
+    start, stop, step = (*fields, Decimal(1))[:3]
+    span = Fraction(stop) - Fraction(start)
+    if step == 0 or span / Fraction(step) < 0:
         raise ValueError(
-            f"{name}: the range {part!r} has {count:,} values and the limit is "
-            f"{LONGEST_AXIS:,}; use a larger step"
+            f"{name}: the range {part!r:.80} is empty; a step must lead towards the stop"
         )
+    if 0 < span < 1 and len(fields) == 2:
+        raise ValueError(f"{name}: the range {part!r:.80} needs a step, as in {part:.80}:0.01")
+    return start, step, span // Fraction(step) + 1
+
+
+def _expand(start: Decimal, step: Decimal, count: int) -> list[float]:
     # A quotient of Python's integers is the nearest float, however large they are.
     (first, scale), (stride, stride_scale) = start.as_integer_ratio(), step.as_integer_ratio()
     first, stride, scale = first * stride_scale, stride * scale, scale * stride_scale

@@ -8,6 +8,8 @@ from jconf.runtime.arrays import Array
 from jconf.runtime.batches import in_batches
 from jconf.runtime.routes import Route
 
+# Ctrl-C is heard only between two calls to NumPy.
+_BOUNDS_AT_ONCE = 2**21
 _FEWEST_WORTH_SHARING = 64
 _SLOTS_PER_SEARCH = 8
 
@@ -18,6 +20,12 @@ def host_seconds_per_bound(kernel: Kernel) -> float:
 
 def kernel_bounds(route: Route, kernel: Kernel, setting: Setting, x: Floats, n: Floats) -> Floats:
     """Lower and upper bounds in two rows."""
+    if len(x) > _BOUNDS_AT_ONCE:
+        bounds = np.empty((2, len(x)))
+        for start in range(0, len(x), _BOUNDS_AT_ONCE):
+            part = slice(start, start + _BOUNDS_AT_ONCE)
+            bounds[:, part] = kernel_bounds(route, kernel, setting, x[part], n[part])
+        return bounds
     arrays = [x, n]
     if kernel.search and not (route.is_host and len(x) == 1):
         arrays.extend(_search(route, kernel, setting, x, n - x))

@@ -11,8 +11,9 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import App, CycloptsError, Parameter
 
-from jconf.cli import backend
+from jconf.cli import backend, cache
 from jconf.cli.report import note
+from jconf.runtime.devices import out_of_memory_in_words
 from jconf.runtime.routes import one_off
 from jconf.version import __version__
 
@@ -59,7 +60,11 @@ def launch(
     device
         Where to compute; by default on all GPUs if there are any, else on the CPU.
     """
-    backend.configure(device, runs_user_code=any(".py" in t or t == "sweep" for t in tokens))
+    backend.configure(
+        device,
+        runs_user_code=any(".py" in token or token == "sweep" for token in tokens),
+        is_a_client=any(token.partition("=")[0] == "--scheduler" for token in tokens),
+    )
     # A sweep is long, and a chunk must come out the same whichever ones were computed before it.
     with contextlib.nullcontext() if "sweep" in tokens[:1] else one_off():
         app(tokens, exit_on_error=False, print_error=False)
@@ -68,8 +73,9 @@ def launch(
 def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), out_of_memory_in_words():
             warnings.showwarning = _show_warning
+            warnings.filterwarnings("always", "Error reading persistent compilation cache")
             app.meta(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except (CycloptsError, ValueError) as error:
@@ -88,7 +94,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(f"Warning: {message}")
+    if not cache.heal(str(message)):
+        note(f"Warning: {message}")
 
 
 def main() -> None:
@@ -98,5 +105,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks σ and ≤
     status = run(sys.argv[1:])
+    if status == INTERRUPTED:
+        sys.stderr.flush()
+        os._exit(status)  # an orderly exit would wait for the work that is still running
+    cache.trim()
     gc.freeze()
     sys.exit(status)

@@ -4,32 +4,20 @@ import os
 import re
 import sys
 from importlib import metadata
-from pathlib import Path
+
+from jconf.cli import cache
 
 
-def configure(device: str | None, *, runs_user_code: bool) -> None:
+def configure(device: str | None, *, runs_user_code: bool, is_a_client: bool) -> None:
+    """A client only talks to a scheduler, and must take none of a GPU's memory."""
     if "jax" not in sys.modules:
-        _keep_compiled_kernels()
-        if not runs_user_code:
+        if not runs_user_code:  # whose compiled form holds the data that it captures
+            cache.keep_compiled_code()
             _hide_dask_from_old_xarray()
-        if device == "cpu":
+        if device == "cpu" or is_a_client:
             os.environ["JAX_PLATFORMS"] = "cpu"
-    if device == "gpu":
+    if device == "gpu" and not is_a_client:
         _require_gpu()
-
-
-def _keep_compiled_kernels() -> None:
-    """Compiling takes longer than most commands, so keep the code (never results) on disk."""
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jconf"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def _hide_dask_from_old_xarray() -> None:

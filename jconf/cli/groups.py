@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from jconf.cli.cache import heal
 from jconf.cli.report import note, user_prints_aside
 
 Result = TypeVar("Result")
@@ -36,7 +37,7 @@ def for_each(
                     raise ValueError(
                         f"{error}" if group is None else f"{error} (group {group!r})"
                     ) from error
-            said = [str(each.message) for each in caught or ()]
+            said = [str(each.message) for each in caught or () if not heal(str(each.message))]
             if result.lower != result.lower and not said:
                 said = [f"too few observations for {name}"]
             for remark in said:

@@ -70,7 +70,7 @@ def likelihood(
 
     names = {name: check_method(name) for name in method_names(methods, METHODS)}
     loglik = load_function(model)
-    with float64(), user_prints_aside():
+    with float64(prefers_cpu=True), user_prints_aside():
         problem = check_problem(
             loglik, start, tuple(columns.values()), bounds=limits, scale=scales, explore=explore
         )
@@ -87,7 +87,7 @@ def likelihood(
     def draw() -> Any:
         from jconf.plot.profiles import draw_profiles
 
-        with float64():
+        with float64(prefers_cpu=True):
             return draw_profiles(problem, fits, checked, labels)
 
     rows = [_for_reading(record) for record in records]

@@ -11,7 +11,7 @@ from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import padded
 from jconf.runtime.devices import active_devices, on_cpu
 from jconf.runtime.precision import float64
-from jconf.runtime.routes import Route
+from jconf.runtime.routes import Route, rounded_up
 from jconf.runtime.xla import computed_once
 
 HOST_SECONDS_PER_WEIGHT = 2e-8
@@ -36,7 +36,7 @@ def add_expectations(
     as must the truths and the counts. No truth may be the largest possible one, such as p = 1.
     """
     is_blas = route.is_host or on_cpu()  # twice as fast as XLA on a CPU, and needs no padding
-    height, width = (64, 576) if is_blas else (1024, 1024)
+    height, width = (64, 576) if is_blas else (min(rounded_up(len(truths)), 1024), 1024)
     at_once = _BLOCKS_AT_ONCE if is_blas else 1
     if not route.is_host:
         width *= len(active_devices())

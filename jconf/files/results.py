@@ -96,9 +96,6 @@ def _netcdf_ready(result: Result) -> "xr.Dataset":
     for name, variable in result.variables.items():
         if variable.dtype.kind in "iu" and np.abs(variable.values).max() >= 2**31:
             dataset[name] = variable.astype(np.float64)
-    for name, value in result.attrs.items():
-        if isinstance(value, int) and abs(value) >= 2**31:
-            dataset.attrs[name] = str(value)
     return dataset
 
 

@@ -73,7 +73,7 @@ def likelihood_interval(
     """
     confidence = check_confidence(level, alpha, side)
     method = check_method(method)
-    with float64():
+    with float64(prefers_cpu=not batched):
         problem = check_problem(
             loglik, init, data, bounds=bounds, scale=scale, batched=batched, explore=explore
         )

@@ -58,7 +58,7 @@ def likelihood(
     'theta'
     """
     confidence = check_confidence(level, alpha, side)
-    with float64():
+    with float64(prefers_cpu=True):
         problem = check_problem(loglik, init, data, bounds=bounds, scale=scale, explore=explore)
         labels = problem.model.layout.labels
         if isinstance(parameter, int | np.integer) and -len(labels) <= parameter < len(labels):

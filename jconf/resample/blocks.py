@@ -10,7 +10,8 @@ from jconf.arguments.numbers import Floats
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import block_spans
 from jconf.runtime.devices import active_devices
-from jconf.runtime.routes import Route
+from jconf.runtime.precision import float64
+from jconf.runtime.routes import DEVICE, Route
 
 MOST_RESAMPLES_PER_CALL = 2**16
 
@@ -30,6 +31,11 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def block(self, route: Route, sample: Floats) -> int: ...
 
+    @property
+    def visits_rows_in_turn(self) -> bool:
+        """Then each step is too narrow for an accelerator."""
+        return False
+
     @abc.abstractmethod
     def route(self, sample: Floats, resamples: int) -> Route: ...
 
@@ -38,11 +44,17 @@ def evaluate(task: Task, numbers: range, sample: Floats, seed: int = 0) -> Float
     """The task's result for each number, the same on any number of cores or devices."""
     route = task.route(sample, len(numbers))
     key = np.random.SeedSequence(seed).generate_state(2)
-    block, operands = task.block(route, sample), task.operands(route, sample)
     if route.is_host:
+        block, operands = task.block(route, sample), task.operands(route, sample)
         parts = np.split(np.arange(numbers.start, numbers.stop), range(block, len(numbers), block))
         return np.concatenate([route.run(task, (), part, key, operands) for part in parts])
+    with float64(prefers_cpu=task.visits_rows_in_turn):
+        return _evaluate_compiled(task, numbers, sample, key)
 
+
+def _evaluate_compiled(task: Task, numbers: range, sample: Floats, key: Array) -> Floats:
+    route = DEVICE
+    block, operands = task.block(route, sample), task.operands(route, sample)
     devices, blocks = len(active_devices()), -(-len(numbers) // block)
     room = max(1, MOST_RESAMPLES_PER_CALL // block)
     most = max(1, min(room, _MOST_DRAWS_PER_CALL // (len(sample) * block)))

@@ -77,6 +77,10 @@ class _OfRows(Task):
 class Random(_OfRows):
     scheme: Scheme
 
+    @property
+    def visits_rows_in_turn(self) -> bool:
+        return self.scheme == "split_sample"
+
     def __call__(self, numbers: Array, key: Array, sample: Any) -> Array:
         states = streams(key, numbers)
         return self.statistic.of_each(

@@ -15,7 +15,7 @@ from jconf.resample.draws import Scheme, drawn_rows, is_taken, resample_size, st
 from jconf.resample.enumeration import LARGEST_SIZE, combination_table, numbered_rows
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import capacity, in_one_length
-from jconf.runtime.devices import chunk_bytes, on_cpu
+from jconf.runtime.devices import on_cpu
 from jconf.runtime.routes import Route, choose_route
 
 # terms(row, first): what one row adds to each sum. Both hold a value for each column, and `first`
@@ -148,6 +148,10 @@ class _OfSums(Task):
 class RandomSums(_OfSums):
     is_trimmed: bool
 
+    @property
+    def visits_rows_in_turn(self) -> bool:
+        return self.scheme == "split_sample"
+
     def __call__(self, numbers: Array, key: Array, sample: Columns) -> Array:
         terms, states = self.statistic.terms, streams(key, numbers)
         if self.scheme == "bootstrap":
@@ -161,6 +165,10 @@ class RandomSums(_OfSums):
 class TrimmedBootstrap(_OfSums):
     rows: int
     """The room for rows in the counts."""
+
+    @property
+    def visits_rows_in_turn(self) -> bool:
+        return True
 
     @classmethod
     def of(cls, statistic: Summed, cut: int, n: int) -> "TrimmedBootstrap":
@@ -177,14 +185,12 @@ class TrimmedBootstrap(_OfSums):
         return xp.scan(of_group, counts, states.reshape(-1, lanes))[1].ravel()
 
     def _lanes(self) -> int:
-        if on_cpu():
-            return max(1, min(_COUNTING_LANES, 2**26 // self.rows))
-        return 1 << (max(1, chunk_bytes() // self.rows).bit_length() - 1)
+        return max(1, min(_COUNTING_LANES, 2**26 // self.rows))
 
     def block(self, route: Route, sample: Floats) -> int:
         if route.is_host:
             return 2**11
-        is_shared = on_cpu() and self.rows == _ROOM_FOR_COUNTS  # so that clearing it all is rare
+        is_shared = self.rows == _ROOM_FOR_COUNTS  # so that clearing it all is rare
         return self._lanes() * (_GROUPS_PER_BLOCK if is_shared else 1)
 
     def host_seconds(self, sample: Floats, resamples: int) -> float:

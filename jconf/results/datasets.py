@@ -20,11 +20,18 @@ def study_attrs(confidence: Confidence, **settings: str | float) -> dict[str, An
         "level": confidence.level,
         "alpha": confidence.alpha,
         "side": confidence.side,
-        **settings,
+        **{name: _storable(value) for name, value in settings.items()},
         "jconf_version": __version__,
         "jax_version": _jax_version(),
         "numpy_version": np.__version__,
     }
+
+
+def _storable(value: str | float) -> str | float:
+    """netCDF 3 has no 64-bit integers: a float stands in where that is exact, and else text."""
+    if not isinstance(value, int) or abs(value) < 2**31:
+        return value
+    return float(value) if abs(value) <= 2**53 else str(value)
 
 
 @functools.cache

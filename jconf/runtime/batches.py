@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.devices import on_cpu
 from jconf.runtime.precision import float64
 from jconf.runtime.routes import Route
 
@@ -56,14 +57,20 @@ def in_batches(
     *common: Any,
     lanes_on_a_cpu: int,
     outputs: int,
+    fetched: int | None = None,
 ) -> NDArray[np.float64]:
-    """An elementwise `function(*static, arrays, *common)` of flat arrays, a row for each output."""
+    """An elementwise `function(*static, arrays, *common)` of flat arrays, a row for each output.
+
+    With `fetched`, only so many of the outputs come back.
+    """
     length = len(arrays[0])
     if route.is_host and length == 1:  # NumPy's scalars are ten times as quick as its arrays
         values = route.run(function, static, tuple(array[0] for array in arrays), *common)
-        return np.array(values, np.float64)[:, None]
-    results, lanes = np.empty((outputs, length)), route.lanes(lanes_on_a_cpu, length)
-    at_once = lanes if route.is_host else max(1, _ELEMENTS_PER_CALL // lanes) * lanes
+        return np.array(values[:fetched], np.float64)[:, None]
+    results, lanes = np.empty((fetched or outputs, length)), route.lanes(lanes_on_a_cpu, length)
+    at_once = (
+        lanes if route.is_host or not on_cpu() else max(1, _ELEMENTS_PER_CALL // lanes) * lanes
+    )
     # Even shares, so that a few calls still keep every thread busy.
     threads = min(route.threads(), -(-length // lanes))
     calls = threads * -(-length // (at_once * max(threads, 1)))
@@ -78,8 +85,8 @@ def in_batches(
             rows = tuple(padded(array[batch], at_once).reshape(-1, lanes) for array in arrays)
             plan, used = (function, static, outputs), np.int32(-(-count // lanes))
             values = route.run(for_each_row, plan, rows, used, *common)
-            values = [np.asarray(value).ravel() for value in values]
-        for result, value in zip(results, values, strict=True):
+            values = [np.asarray(value).ravel() for value in values[:fetched]]
+        for result, value in zip(results, values[:fetched], strict=True):
             result[batch] = value[:count]
 
     if length:

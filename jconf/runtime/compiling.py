@@ -1,6 +1,11 @@
-"""`jit` with options for XLA's CPU back end. A version of XLA that lacks one does without it."""
+"""`jit`, with options for XLA's CPU back end and a limit on the programs that are kept.
 
+A version of XLA that lacks an option does without it.
+"""
+
+import collections
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -26,21 +31,53 @@ ARITHMETIC: Options = (
 """For long runs of arithmetic that fit the cache: wide vectors, and no waking of other threads."""
 
 
-@functools.cache
-def compiled(function: Callable[..., Any], static_count: int, options: Options = ()) -> Any:
-    """`jit`, with the first `static_count` arguments static."""
-    import jax
+# A program keeps megabytes and up to 200 memory mappings, of which Linux allows 65,530.
+MOST_PROGRAMS = 100
 
-    known: dict[str, Any] = dict(
-        options if _are_known(options) else filter(lambda one: _are_known((one,)), options)
-    )
-    return jax.jit(function, static_argnums=range(static_count), compiler_options=known)
+_programs: collections.OrderedDict[Any, Any] = collections.OrderedDict()
+_lock = threading.Lock()
+
+
+def compiled(function: Callable[..., Any], static_count: int, options: Options = ()) -> Any:
+    """Like `jit`, with the first `static_count` arguments static."""
+
+    def call(*arguments: Any) -> Any:
+        static, operands = arguments[:static_count], arguments[static_count:]
+        return _program(function, static, options, operands)(*operands)
+
+    return call
 
 
 def run_compiled(
-    function: Callable[..., Any], options: Options, static: tuple[Any, ...], *arguments: Any
+    function: Callable[..., Any], options: Options, static: tuple[Any, ...], *operands: Any
 ) -> Any:
-    return compiled(function, len(static), options if on_cpu() else ())(*static, *arguments)
+    return _program(function, static, options if on_cpu() else (), operands)(*operands)
+
+
+def _program(
+    function: Callable[..., Any], static: tuple[Any, ...], options: Options, operands: Any
+) -> Any:
+    """Each program is a `jit` of its own, so that it can be dropped and no other with it."""
+    import jax
+
+    leaves, structure = jax.tree.flatten(operands)
+    shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", None)) for leaf in leaves)
+    key = function, static, options, structure, shapes
+    with _lock:
+        if (program := _programs.get(key)) is not None:
+            _programs.move_to_end(key)
+            return program
+
+    def bound(*operands: Any) -> Any:
+        return function(*static, *operands)
+
+    bound.__name__ = function.__name__
+    known = options if _are_known(options) else tuple(one for one in options if _are_known((one,)))
+    with _lock:
+        program = _programs.setdefault(key, jax.jit(bound, compiler_options=dict(known)))  # type: ignore[arg-type]
+        if len(_programs) > MOST_PROGRAMS:
+            _programs.popitem(last=False)[1].clear_cache()
+    return program
 
 
 @functools.cache

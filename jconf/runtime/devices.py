@@ -1,10 +1,13 @@
 """Spreading work over the local devices, in chunks that suit them. Each call imports JAX."""
 
-from collections.abc import Callable
+import contextlib
+import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+_ACCELERATOR_SPEED = 64
 _CPU_CHUNK_BYTES = 2**20
 _ACCELERATOR_CHUNK_BYTES = 2**28
 
@@ -21,6 +24,36 @@ def active_devices() -> list[Any]:
 
 def on_cpu() -> bool:
     return active_devices()[0].platform == "cpu"
+
+
+def on_the_cpu() -> contextlib.AbstractContextManager[Any]:
+    """Unless the caller has chosen a device, or has left JAX no CPU."""
+    import jax
+
+    if on_cpu() or jax.config.jax_default_device is not None:  # type: ignore[attr-defined]
+        return contextlib.nullcontext()
+    try:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    except RuntimeError:
+        return contextlib.nullcontext()
+
+
+def device_speed(_: object = None) -> float:
+    """Against one CPU core. It only has to keep an accelerator's jobs from being tiny."""
+    return 1 if on_cpu() else _ACCELERATOR_SPEED * len(active_devices())
+
+
+@contextlib.contextmanager
+def out_of_memory_in_words() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        if not re.search(r"RESOURCE_EXHAUSTED|Out of memory allocating", str(error)):
+            raise
+        raise MemoryError(
+            "the device ran out of memory; use a smaller sample or model, free the card of other "
+            "programs, or use the CPU with `--device cpu` or JAX_PLATFORMS=cpu"
+        ) from error
 
 
 def chunk_bytes() -> int:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
+from jconf.runtime.devices import device_speed
 from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.progress import Progress, tracking
 from jconf.runtime.routes import repeated
@@ -17,6 +18,7 @@ Result = TypeVar("Result")
 
 # Enough to keep a large cluster busy, without holding every chunk of a study in memory.
 JOBS_IN_FLIGHT = 256
+_SECONDS_BETWEEN_CHECKS = 2
 
 _IMPORTED_BY_PROCESS = os.getpid()
 
@@ -50,6 +52,12 @@ def run_jobs(
             advance()
 
 
+def speed_of(executor: Executor | None) -> float:
+    """That of the devices that will do the work: this process's, or those of some worker."""
+    ((_, speed),) = run_jobs(device_speed, [None], 1, executor=executor, progress=False)
+    return speed
+
+
 def as_one_of(steps: float, work: Callable[[Job], Result]) -> Callable[[Job], Result]:
     """`work` for one of so many small jobs, which together may be worth compiling."""
     return functools.partial(_run_as_one_of, steps, work)
@@ -76,7 +84,10 @@ def _run_on(
                 pending[executor.submit(_run, portable, job)] = job
             if not pending:
                 return
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            done = wait(pending, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done
+            if not done and hasattr(executor, "check_workers"):
+                executor.check_workers()
+            for future in done:
                 yield pending.pop(future), future.result()
     finally:
         for future in pending:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jconf.runtime.arrays import Array
-from jconf.runtime.devices import active_devices
+from jconf.runtime.devices import active_devices, on_the_cpu, out_of_memory_in_words
 
 _PLATFORMS_WITH_FLOAT64 = ("cpu",)
 
@@ -20,11 +20,16 @@ def float64_if_loaded() -> contextlib.AbstractContextManager[None]:
 
 
 @contextlib.contextmanager
-def float64() -> Iterator[None]:
-    """Let JAX compute in float64 on this thread, leaving its global configuration alone."""
+def float64(*, prefers_cpu: bool = False) -> Iterator[None]:
+    """Let JAX compute in float64 on this thread, leaving its global configuration alone.
+
+    `prefers_cpu` is for narrow loops, each step of which an accelerator would wait for.
+    """
     import jax
 
     with (
+        on_the_cpu() if prefers_cpu else contextlib.nullcontext(),
+        out_of_memory_in_words(),
         jax.core.eval_context(),  # inside the user's jit, work on constants is done at once
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),

@@ -8,6 +8,7 @@ import contextlib
 import contextvars
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -24,7 +25,7 @@ HOST_SECONDS = 0.1
 START_UP_SECONDS = 3.0
 
 _HOST_LANES = 2**13
-_ACCELERATOR_LANES = 2**16
+_FEWEST_LANES, _ACCELERATOR_LANES = 2**7, 2**16
 
 _repeats = contextvars.ContextVar("repeats", default=1.0)
 _spare_seconds = contextvars.ContextVar("spare_seconds", default=0.0)
@@ -65,15 +66,26 @@ def one_off() -> Iterator[None]:
         _spare_seconds.reset(token)
 
 
+def rounded_up(length: float) -> int:
+    """To a power of two, so that few lengths are compiled and none is mostly padding."""
+    return max(_FEWEST_LANES, 1 << (math.ceil(length) - 1).bit_length())
+
+
 @dataclasses.dataclass(frozen=True)
 class Route:
     is_host: bool
 
     def lanes(self, on_a_cpu: int, needed: int) -> int:
-        """How many elements one call handles. Compiled code has one length, whatever is needed."""
+        """How many elements one call handles.
+
+        Compiled code has one length on a CPU. An accelerator's are so many that it has a few.
+        """
         if self.is_host:
             return max(1, min(needed, _HOST_LANES))
-        return (on_a_cpu if on_cpu() else _ACCELERATOR_LANES) * len(active_devices())
+        devices = len(active_devices())
+        return devices * (
+            on_a_cpu if on_cpu() else min(rounded_up(needed / devices), _ACCELERATOR_LANES)
+        )
 
     def run(
         self,

@@ -1,6 +1,6 @@
 """Coverage of likelihood intervals for the user's own model, by simulation."""
 
-import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
@@ -33,10 +33,12 @@ from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_ar
 from jconf.runtime.user_functions import in_jax_or_on_host
 from jconf.simulation.likelihood_plan import FitPlan, FitTrial, as_arguments, host_data_sets
 from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
-from jconf.simulation.schedule import check_reps, sum_jobs
+from jconf.simulation.schedule import check_reps, run_plan
 
 if TYPE_CHECKING:
     import xarray as xr
+
+MOST_TRUTHS = 10**6
 
 
 def likelihood_coverage(
@@ -101,7 +103,7 @@ def likelihood_coverage(
     confidence = check_confidence(level, alpha, side)
     options = {"reps": reps, "seed": seed, "init": init, "bounds": bounds, "scale": scale}
     plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
-    return plan.dataset(sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress))
+    return run_plan(plan, executor, progress)
 
 
 def plan_fits(
@@ -124,9 +126,9 @@ def plan_fits(
     scales = flat_scales(layout, scale)
     box = Box(*flat_bounds(layout, bounds, scales, np))
     starts = truths if init is None else np.tile(_like("init", layout, init), (len(truths), 1))
-    for truth, start in zip(truths, starts, strict=True):
-        check_within("theta", layout, truth, *box)
-        check_within("init", layout, start, *box)
+    for name, points in (("theta", truths), ("init", starts)):
+        for extreme in (points.min(axis=0), points.max(axis=0)):
+            check_within(name, layout, extreme, *box)
     with float64():
         simulator, data_shapes = _check_simulator(simulate, layout, truths, reps)
         model = check_model(loglik, layout, data_shapes)
@@ -166,15 +168,25 @@ def _check_truths(theta: Any) -> tuple[Layout, Floats]:
     """The structure of the parameters, and a row of them for each cell of the study."""
     if isinstance(theta, Mapping):
         axes = [grid_axis(f"theta[{name!r}]", values) for name, values in theta.items()]
-        points = [dict(zip(theta, point, strict=True)) for point in itertools.product(*axes)]
-    elif isinstance(theta, Sequence) and any(isinstance(point, Mapping) for point in theta):
-        points = list(theta)
+        check_count_of_truths(math.prod(map(len, axes)))
+        layout = check_parameters("theta", dict.fromkeys(theta, 0.0))[0]
+        return layout, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    if isinstance(theta, Sequence) and any(isinstance(point, Mapping) for point in theta):
+        points: Any = theta
     else:
-        points = list(np.atleast_1d(real_array("theta", theta)))
-    if not points:
+        points = np.atleast_1d(real_array("theta", theta))
+    check_count_of_truths(len(points))
+    if not len(points):
         raise ValueError("theta is empty; give at least one true value")
     layout = check_parameters("theta", points[0])[0]
     return layout, np.array([_like("theta", layout, point) for point in points])
+
+
+def check_count_of_truths(points: int) -> None:
+    if points > MOST_TRUTHS:
+        raise ValueError(
+            f"theta has {points:,} points and the limit is {MOST_TRUTHS:,}; use a coarser grid"
+        )
 
 
 def _like(name: str, layout: Layout, point: Any) -> Floats:

@@ -90,10 +90,23 @@ class FitPlan:
     seed: int
 
     @property
-    def schedule(self) -> Schedule:
+    def seconds(self) -> float:
+        """A guess at the whole study's time on one CPU core."""
+        return self.reps * len(self.truths) * self._each_replication
+
+    @property
+    def _each_replication(self) -> float:
         model = self.trial.model
-        seconds = _SECONDS_PER_BYTE * bytes_per_fit(model) * model.layout.size
-        return Schedule(self.reps, reps_per_job(np.full(len(self.truths), seconds)))
+        return _SECONDS_PER_BYTE * bytes_per_fit(model) * model.layout.size
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of each of the totals."""
+        return len(self.labels), *self.truths.shape[::-1]
+
+    def schedule(self, speed: float) -> Schedule:
+        seconds = np.full(len(self.truths), self._each_replication)
+        return Schedule(self.reps, reps_per_job(seconds, speed))
 
     def dataset(self, totals: Floats) -> "xr.Dataset":
         attrs = study_attrs(self.confidence, reps=self.reps, seed=self.seed)

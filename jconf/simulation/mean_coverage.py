@@ -21,7 +21,7 @@ from jconf.simulation.mean_plan import AnyMethod, MeanPlan, ample_size, example_
 from jconf.simulation.mean_trials import Resampler
 from jconf.simulation.sampling.distributions import prepare_distributions
 from jconf.simulation.sampling.generators import HostSampler
-from jconf.simulation.schedule import check_reps, sum_jobs
+from jconf.simulation.schedule import check_reps, run_plan
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -100,7 +100,7 @@ def simulate_coverage(
         sample_size=sample_size,
         resamples=resamples,
     )
-    return plan.dataset(sum_jobs(plan.run, plan.schedule, executor=executor, progress=progress))
+    return run_plan(plan, executor, progress)
 
 
 def plan_simulation(
@@ -126,7 +126,6 @@ def plan_simulation(
         if (cells := len(chosen) * len(prepared()) * len(sizes)) > MOST_CELLS:
             raise ValueError(f"the study has {cells:,} cells; the limit is {MOST_CELLS:,}")
         plan = MeanPlan(chosen, prepared(), sizes, sample_size, confidence, reps, seed)
-        _ = plan.schedule  # fixed here, so that workers on other devices agree with it
         for method in chosen.values():
             if isinstance(method, HostFunction):
                 calls = reps * len(sizes) * len(prepared())

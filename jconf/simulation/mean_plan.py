@@ -17,7 +17,7 @@ from jconf.numerics.student import tabulate_student
 from jconf.results.datasets import labelled, size_labels, study_attrs
 from jconf.runtime.batches import capacity
 from jconf.runtime.compiling import compiled
-from jconf.runtime.devices import on_cpu
+from jconf.runtime.devices import device_speed, on_cpu
 from jconf.runtime.tracing import Traced
 from jconf.runtime.user_functions import HostFunction
 from jconf.simulation.mean_trials import (
@@ -58,6 +58,8 @@ _FEWEST_LANES = 64  # with fewer, a streamed step is mostly overhead
 _BLOCKS_PER_JOB = 16
 _LARGEST_N_IN_FULL_BLOCKS = 2**18
 _RESAMPLED_BYTES = 256
+_LARGEST_MEAN_KEPT = 50
+_LONG_JOB = 2**22
 _MOST_RESAMPLED = 1024
 _ROOM_FOR_A_SAMPLE = 2**10
 _ROOM_FOR_REPLICATIONS = 2**16
@@ -80,15 +82,33 @@ class MeanPlan:
     reps: int
     seed: int
 
-    @functools.cached_property
-    def schedule(self) -> Schedule:
+    @property
+    def seconds(self) -> float:
+        """A guess at the whole study's time on one CPU core."""
+        return self.reps * sum(
+            map(np.sum, map(self._each_replication, self.distributions.values()))
+        )
+
+    def _each_replication(self, distribution: PreparedDistribution) -> Any:
+        return sum(self._seconds(kind, distribution, self.n) for kind in self._kinds)
+
+    def schedule(self, speed: float) -> Schedule:
         rows = []
         for distribution in self.distributions.values():
-            seconds = sum(self._seconds(kind, distribution, self.n) for kind in self._kinds)
+            seconds = self._each_replication(distribution)
             # However large n is, a job of streamed samples takes as long as its fewest lanes.
             is_streamed = self._kinds == [Method] and distribution.table is not None
             rows.append(np.minimum(seconds, 0.25 / _FEWEST_LANES) if is_streamed else seconds)
-        return Schedule(self.reps, reps_per_job(rows))
+        sizes = reps_per_job(rows, speed)
+        if Traced in self._kinds and self.sample_size == "poisson":
+            # There are more sample sizes than programs can be kept, so each job compiles them all.
+            sizes = np.where(self.n > _LARGEST_MEAN_KEPT, np.maximum(sizes, _LONG_JOB), sizes)
+        return Schedule(self.reps, sizes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of each of the totals."""
+        return len(self.methods), len(self.distributions), len(self.n)
 
     @property
     def axes(self) -> dict[str, Any]:
@@ -220,7 +240,7 @@ class _Cell:
         if is_streamed and self.n <= _LARGEST_N_IN_FULL_BLOCKS:
             return block_size(_STREAMED_BYTES, MOST_REPLICATIONS)
         seconds = self.plan._seconds(kind, self.distribution, self.n)
-        most = max(1, int(reps_per_job(seconds)) // _BLOCKS_PER_JOB)
+        most = max(1, int(reps_per_job(seconds, device_speed())) // _BLOCKS_PER_JOB)
         if is_streamed:
             return block_size(_STREAMED_BYTES, max(most, _FEWEST_LANES))
         return block_size(16 * math.ceil(self.n), most)
@@ -249,7 +269,7 @@ def example_samples(distribution: PreparedDistribution, n: int, count: int = 3) 
     return np.array(drawing(sampler, n, distribution.table, stream_key(0), np.arange(count)))
 
 
-_draw_sizes = jax.jit(draw_sizes)
+_draw_sizes = compiled(draw_sizes, 0)
 
 
 @functools.lru_cache(maxsize=1024)

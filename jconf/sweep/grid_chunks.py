@@ -13,7 +13,6 @@ from jconf.arguments.numbers import Floats
 from jconf.exact.binomial.coverage import compute_grid
 from jconf.exact.binomial.fixed_size import is_ordered
 from jconf.exact.binomial.study import ExactStudy
-from jconf.runtime.routes import DEVICE
 
 MOST_CHUNKS = 10**6
 
@@ -42,15 +41,17 @@ class ExactSweep:
     def work(self) -> Callable[[Block], Floats]:
         return functools.partial(_compute, self.study)
 
-    def layout(self) -> dict[str, Any]:
-        """Chunks of a few seconds and a few tens of megabytes at most."""
+    def layout(self, speed: float) -> dict[str, Any]:
+        """Chunks of a few seconds at a worker's speed, and a few tens of megabytes at most."""
         study = self.study
         # The recurrence likes long runs of n; the sums like many p to share their bounds.
         is_fast = not study.width and all(map(is_ordered, study.methods))
-        columns = _evenly(len(self.p), DEVICE.lanes(1024, len(self.p)) if is_fast else 8192)
+        columns = _evenly(len(self.p), 1024 if is_fast and speed == 1 else 8192)
         n, p = np.sort(self.n), self.p[:: -(-len(self.p) // columns)]
         slowest = max(np.quantile(study.seconds(method, n, p), 0.9) for method in study.methods)
-        rows = _evenly(len(n), max(1, int(min(_CHUNK_CELLS / columns, _CHUNK_SECONDS / slowest))))
+        rows = _evenly(
+            len(n), max(1, int(min(_CHUNK_CELLS / columns, _CHUNK_SECONDS * speed / slowest)))
+        )
         count = len(study.methods) * math.ceil(len(n) / rows) * math.ceil(len(self.p) / columns)
         if count > MOST_CHUNKS:
             raise ValueError(

@@ -12,7 +12,7 @@ from jconf.files.loading import Note
 from jconf.runtime.jobs import JOBS_IN_FLIGHT, run_jobs
 from jconf.sweep.grid_chunks import Block, ExactSweep
 from jconf.sweep.simulation_chunks import SimulatedSweep
-from jconf.sweep.store import Store
+from jconf.sweep.store import Description, Store
 
 # Workers may finish chunks faster than they are written, and those wait in this process.
 _BYTES_IN_FLIGHT = 2**29
@@ -40,7 +40,10 @@ def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note
     missing = [
         b for b in blocks if not all(store.has_chunk(name, b.place, shape) for name in names)
     ]
-    if store.is_finished and not missing:
+    labels = xr.Dataset(coords=sweep.axes, attrs=sweep.study.attrs())
+    chunks = dict(zip(sweep.axes, shape, strict=True))
+    description = Description(dict.fromkeys(names, np.float64), labels, chunks)
+    if not missing and store.is_described(description):
         return
     store.mark_unfinished()
     chunk_bytes = 8 * len(names) * math.prod(shape)
@@ -63,18 +66,32 @@ def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note
             writing.result()
             writing = writer.submit(write, block, result)
         writing.result()
-    labels = xr.Dataset(coords=sweep.axes, attrs=sweep.study.attrs())
-    store.finish(
-        dict.fromkeys(names, np.float64), labels, dict(zip(sweep.axes, shape, strict=True))
-    )
+    store.finish(description)
 
 
 def _fill_simulated(
     store: Store, sweep: SimulatedSweep, executor: Executor | None, note: Note
 ) -> None:
-    if store.is_finished and store.has_a_chunk_of_each_array:
+    blank = sweep.blank_dataset()
+    types = {str(name): variable.dtype for name, variable in blank.data_vars.items()}
+    dims, shape = blank.coverage.dims, blank.coverage.shape
+    description = Description(types, blank.drop_vars(types), dict(zip(dims, shape, strict=True)))
+    place = [0] * len(dims)
+    has_values = all(store.has_chunk(name, place, shape) for name in types)
+    if has_values and store.is_described(description):
         return
     store.mark_unfinished()
+    if has_values:
+        note("Resuming: all the values are there, and only their description is not.")
+    else:
+        for name, variable in _simulate(store, sweep, executor, note).data_vars.items():
+            store.write_chunk(str(name), place, shape, variable.values)
+    store.finish(description)
+
+
+def _simulate(
+    store: Store, sweep: SimulatedSweep, executor: Executor | None, note: Note
+) -> xr.Dataset:
     numbers = range(sweep.part_count(store.layout))
     missing = [number for number in numbers if store.read_part(number) is None]
     _announce(note, len(missing), len(numbers))
@@ -82,9 +99,4 @@ def _fill_simulated(
     parts = sweep.parts(store.layout, missing)
     for part, result in run_jobs(sweep.work, parts, len(missing), executor=executor, progress=True):
         store.write_part(part.number, result)
-    dataset = sweep.dataset(store.layout, map(store.read_part, numbers))
-    dims, shape = dataset.coverage.dims, dataset.coverage.shape
-    for name, variable in dataset.data_vars.items():
-        store.write_chunk(str(name), [0] * len(dims), shape, variable.values)
-    types = {str(name): variable.dtype for name, variable in dataset.data_vars.items()}
-    store.finish(types, dataset.drop_vars(types), dict(zip(dims, shape, strict=True)))
+    return sweep.dataset(store.layout, map(store.read_part, numbers))

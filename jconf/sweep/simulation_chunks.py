@@ -10,7 +10,8 @@ import xarray as xr
 from jconf.arguments.numbers import Floats
 from jconf.simulation.likelihood_plan import FitPlan
 from jconf.simulation.mean_plan import MeanPlan
-from jconf.simulation.schedule import Job, Schedule, add_up
+from jconf.simulation.schedule import Job, Schedule, add_up, refuse_endless
+from jconf.simulation.tally import TOTALS
 from jconf.sweep.grid_chunks import MOST_CHUNKS
 
 _FULL_JOBS_PER_CHUNK = 2
@@ -26,12 +27,11 @@ class Part(NamedTuple):
 class SimulatedSweep:
     plan: MeanPlan | FitPlan
 
-    def layout(self) -> dict[str, Any]:
-        schedule = self.plan.schedule
+    def layout(self, speed: float) -> dict[str, Any]:
+        refuse_endless(self.plan.seconds / speed, has_executor=True)
+        schedule = self.plan.schedule(speed)
         fullness = min(1, schedule.reps / schedule.reps_per_job.min())
         jobs = min(int(_FULL_JOBS_PER_CHUNK / fullness), _MOST_SHORT_JOBS_PER_CHUNK)
-        if len(schedule) > jobs * MOST_CHUNKS * 100:
-            raise ValueError("this study would take years; use fewer reps, cells or smaller n")
         return {
             "jobs_per_part": max(jobs, -(-len(schedule) // MOST_CHUNKS)),
             "reps_per_job": schedule.reps_per_job.tolist(),
@@ -58,3 +58,9 @@ class SimulatedSweep:
         schedule = self._schedule(layout)
         totals = (job_totals for result in results for job_totals in result)
         return self.plan.dataset(add_up(schedule, zip(schedule, totals, strict=True)))
+
+    def blank_dataset(self) -> xr.Dataset:
+        """With the labels and the shapes of the result."""
+        totals = np.zeros((len(TOTALS), *self.plan.shape))
+        totals[TOTALS.index("reps")] = 1
+        return self.plan.dataset(totals)

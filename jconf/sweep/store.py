@@ -11,7 +11,7 @@ import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 import numpy as np
@@ -19,11 +19,10 @@ import xarray as xr
 import zarr
 from numpy.typing import NDArray
 
-from jconf.files.atomic import PARTIAL_SUFFIX, replacing
+from jconf.files.atomic import PARTIAL_SUFFIX, sync_folder, write_whole
+from jconf.files.loading import Note
+from jconf.sweep.manifest import COPIES, FORMAT_VERSION, has_manifest, read_layout, write_manifest
 
-FORMAT_VERSION = 1
-
-_MANIFEST = "sweep.json"
 _LOCK = ".lock"
 _UNFINISHED = "UNFINISHED"
 _PARTS = ".parts"
@@ -33,12 +32,12 @@ _UNFINISHED_TEXT = "This sweep has not finished. Run the same `jconf sweep` comm
 
 @contextlib.contextmanager
 def open_store(
-    folder: Path, study: Mapping[str, Any], new_layout: Callable[[], dict[str, Any]]
+    folder: Path, study: Mapping[str, Any], new_layout: Callable[[], dict[str, Any]], note: Note
 ) -> Iterator["Store"]:
     """Take sole use of `folder`, which must be new, empty, or hold this same study."""
     try:
         _refuse_other_files(folder)
-        layout = None if (folder / _MANIFEST).exists() else new_layout()
+        layout = None if has_manifest(folder) else new_layout()
         folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(folder / _LOCK, timeout=0)
         lock.acquire()
@@ -46,13 +45,15 @@ def open_store(
         raise ValueError(
             f"--output: {str(folder)!r} is in use by another sweep; wait for it, or stop it"
         ) from None
+    except ConnectionError:
+        raise
     except OSError as error:
         raise ValueError(f"--output: cannot use {str(folder)!r}: {error.strerror}") from None
     try:
-        if not (folder / _MANIFEST).exists():
-            manifest = {"format_version": FORMAT_VERSION, "study": study, "layout": layout}
-            _write(folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
-        store = Store(folder, _read_manifest(folder, study)["layout"])
+        if not has_manifest(folder):
+            write_manifest(folder, study, layout or new_layout())
+            sync_folder(folder.resolve().parent)
+        store = Store(folder, read_layout(folder, study, note))
         for leftover in folder.glob(f"**/.*{PARTIAL_SUFFIX}"):
             leftover.unlink()
         try:
@@ -60,7 +61,7 @@ def open_store(
         except ValueError:
             # A study that was refused before its first chunk must not keep the folder.
             if not any(path.is_dir() for path in folder.iterdir()):
-                for name in (_UNFINISHED, _MANIFEST):
+                for name in (_UNFINISHED, *COPIES):
                     (folder / name).unlink(missing_ok=True)
             raise
     finally:
@@ -68,39 +69,39 @@ def open_store(
 
 
 def _refuse_other_files(folder: Path) -> None:
-    if folder.exists() and not (folder / _MANIFEST).exists():
+    if folder.exists() and not has_manifest(folder):
         names = (path.name for path in folder.iterdir())
         if any(name != _LOCK and not name.endswith(PARTIAL_SUFFIX) for name in names):
             raise ValueError(f"--output: {str(folder)!r} holds other files; name a new folder")
 
 
-def _read_manifest(folder: Path, study: Mapping[str, Any]) -> dict[str, Any]:
-    try:
-        manifest = json.loads((folder / _MANIFEST).read_bytes())
-        is_readable = manifest["format_version"] <= FORMAT_VERSION
-        stored = dict(manifest["study"]) if is_readable and manifest["layout"] else {}
-    except (ValueError, KeyError, TypeError):
-        raise ValueError(
-            f"--output: {str(folder / _MANIFEST)!r} is damaged or not jconf's; name a new folder"
-        ) from None
-    if not is_readable:
-        raise ValueError(
-            f"--output: {str(folder)!r} has format version {manifest['format_version']}, and this "
-            f"jconf knows up to {FORMAT_VERSION}; upgrade jconf"
-        )
-    wanted = json.loads(json.dumps(study))
-    if differing := [key for key in {**wanted, **stored} if wanted.get(key) != stored.get(key)]:
-        raise ValueError(
-            f"--output: {str(folder)!r} holds a different study (it differs in "
-            f"{', '.join(differing)}); name a new folder, or restore the study file"
-        )
-    return manifest
+class Description(NamedTuple):
+    """All of a result but its values."""
 
+    types: Mapping[str, Any]
+    labels: xr.Dataset
+    """The coordinates and the attributes."""
+    chunks: Mapping[Any, int]
+    """A chunk's length along each dimension."""
 
-def _write(path: Path, content: Any) -> None:
-    path.parent.mkdir(exist_ok=True)
-    with replacing(path) as partial:
-        partial.write_bytes(content)
+    def files(self) -> dict[str, Any]:
+        files: dict[str, Any] = {}
+        memory = zarr.storage.MemoryStore(files)
+        labels = self.labels.assign_attrs(format_version=FORMAT_VERSION)
+        labels.to_zarr(memory, zarr_format=2, consolidated=False, write_empty_chunks=True)
+        group = zarr.open_group(memory, zarr_format=2)
+        for name, dtype in self.types.items():
+            group.create_array(
+                name,
+                shape=tuple(labels.sizes[dim] for dim in self.chunks),
+                chunks=tuple(self.chunks.values()),
+                dtype=np.dtype(dtype).newbyteorder("<"),
+                compressors=None,
+                fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
+                attributes={"_ARRAY_DIMENSIONS": list(self.chunks)},
+            )
+        zarr.consolidate_metadata(memory, zarr_format=2)
+        return files
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,19 +109,26 @@ class Store:
     folder: Path
     layout: dict[str, Any]
 
-    @property
-    def is_finished(self) -> bool:
-        has_metadata = all((self.folder / name).exists() for name in _GROUP_METADATA)
-        return has_metadata and not (self.folder / _UNFINISHED).exists()
-
-    @property
-    def has_a_chunk_of_each_array(self) -> bool:
-        return all(any(array.parent.glob("0*")) for array in self.folder.glob("*/.zarray"))
+    def is_described(self, description: Description) -> bool:
+        """Whether it is marked finished, with all its metadata and coordinates whole."""
+        if (self.folder / _UNFINISHED).exists():
+            return False
+        try:
+            for name in description.files():
+                content = (self.folder / name).read_bytes()
+                if Path(name).name.startswith("."):
+                    json.loads(content)
+            # Another version of Zarr may have written other bytes for the same coordinates.
+            with xr.open_dataset(self.folder, engine="zarr") as stored:
+                labels = description.labels.coords
+                return all(np.array_equal(stored[name], labels[name]) for name in labels)
+        except Exception:  # each codec has its own way to fail on a short file
+            return False
 
     def mark_unfinished(self) -> None:
         for name in _GROUP_METADATA:
             (self.folder / name).unlink(missing_ok=True)
-        _write(self.folder / _UNFINISHED, _UNFINISHED_TEXT.encode())
+        write_whole(self.folder / _UNFINISHED, _UNFINISHED_TEXT.encode())
 
     def require_space(self, size: int) -> None:
         if size > (free := shutil.disk_usage(self.folder).free):
@@ -131,6 +139,12 @@ class Store:
 
     def _chunk(self, variable: str, place: Sequence[int]) -> Path:
         return self.folder / variable / ".".join(map(str, place))
+
+    def _write(self, path: Path, content: Any) -> None:
+        if not path.parent.exists():
+            path.parent.mkdir()
+            sync_folder(self.folder)
+        write_whole(path, content)
 
     def has_chunk(self, variable: str, place: Sequence[int], shape: Sequence[int]) -> bool:
         path = self._chunk(variable, place)
@@ -143,7 +157,7 @@ class Store:
         if values.shape != tuple(shape):
             values = np.pad(values, [(0, a - b) for a, b in zip(shape, values.shape, strict=True)])
         little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-        _write(self._chunk(variable, place), little_endian.data)
+        self._write(self._chunk(variable, place), little_endian.data)
 
     def _part(self, number: int) -> Path:
         return self.folder / _PARTS / f"{number}.npy"
@@ -159,36 +173,13 @@ class Store:
         """Keep an intermediate result until the sweep has finished."""
         buffer = io.BytesIO()
         np.save(buffer, values)
-        _write(self._part(number), buffer.getvalue())
+        self._write(self._part(number), buffer.getvalue())
 
-    def finish(
-        self, types: Mapping[str, Any], labels: xr.Dataset, chunks: Mapping[Any, int]
-    ) -> None:
-        """Describe the chunks, which makes them a result that xarray can open.
-
-        `labels` has the coordinates and attributes, and `chunks` the length along each dimension.
-        """
-        files = _metadata(types, labels.assign_attrs(format_version=FORMAT_VERSION), chunks)
+    def finish(self, description: Description) -> None:
+        """Describe the chunks, which makes them a result that xarray can open."""
+        files = description.files()
         for name in sorted(files, key=lambda name: name in _GROUP_METADATA):
-            _write(self.folder / name, files[name].to_bytes())
+            self._write(self.folder / name, files[name].to_bytes())
         (self.folder / _UNFINISHED).unlink(missing_ok=True)
+        sync_folder(self.folder)
         shutil.rmtree(self.folder / _PARTS, ignore_errors=True)
-
-
-def _metadata(types: Mapping[str, Any], labels: xr.Dataset, chunks: Mapping[Any, int]) -> Any:
-    files: dict[str, Any] = {}
-    memory = zarr.storage.MemoryStore(files)
-    labels.to_zarr(memory, zarr_format=2, consolidated=False, write_empty_chunks=True)
-    group = zarr.open_group(memory, zarr_format=2)
-    for name, dtype in types.items():
-        group.create_array(
-            name,
-            shape=tuple(labels.sizes[dim] for dim in chunks),
-            chunks=tuple(chunks.values()),
-            dtype=np.dtype(dtype).newbyteorder("<"),
-            compressors=None,
-            fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
-            attributes={"_ARRAY_DIMENSIONS": list(chunks)},
-        )
-    zarr.consolidate_metadata(memory, zarr_format=2)
-    return files

@@ -17,7 +17,7 @@ from jconf.files.decoding import decode
 from jconf.files.loading import Note, load
 from jconf.files.usercode import load_function
 from jconf.likelihood.ends import METHODS
-from jconf.simulation.likelihood_coverage import plan_fits
+from jconf.simulation.likelihood_coverage import MOST_TRUTHS, check_count_of_truths, plan_fits
 from jconf.simulation.mean_coverage import plan_simulation
 from jconf.simulation.sampling.sampler import Sampler
 from jconf.sweep.grid_chunks import ExactSweep
@@ -104,6 +104,8 @@ def read_study(path: Path, note: Note) -> Study:
         raise ValueError(
             f'{path} is not valid TOML: {error}. Names and ranges need quotes: n = "1:100"'
         ) from None
+    except RecursionError:
+        raise ValueError(f"{path}: its lists or tables are nested too deeply") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -119,9 +121,18 @@ def _check_keys(table: dict[str, Any], types: dict[str, _Type], *required: str) 
 
 
 def _with_ranges_expanded(theta: Any) -> Any:
-    if isinstance(theta, dict):
-        return {name: _with_ranges_expanded(values) for name, values in theta.items()}
-    return parse_numbers("theta", theta) if isinstance(theta, str) else theta
+    if isinstance(theta, str):
+        return parse_numbers("theta", theta, MOST_TRUTHS)
+    if not isinstance(theta, dict):
+        return theta
+    expanded, points = {}, 1
+    for name, values in theta.items():
+        expanded[name] = (
+            parse_numbers("theta", values, MOST_TRUTHS) if isinstance(values, str) else values
+        )
+        points *= len(expanded[name]) if isinstance(expanded[name], list) else 1
+        check_count_of_truths(points)
+    return expanded
 
 
 def _digest(content: Any) -> str:
@@ -175,8 +186,8 @@ class _Reader:
             sample_size=self.table.get("sample_size", "fixed"),
             resamples=self.table.get("resamples"),
         )
-        keys = ("sample_size", "reps", "seed", "resamples")
-        self.identity |= {key: plan.attrs.get(key) for key in keys}
+        self.identity |= {key: getattr(plan, key) for key in ("sample_size", "reps", "seed")}
+        self.identity["resamples"] = plan.attrs.get("resamples")
         return SimulatedSweep(plan)
 
     def _likelihood(self, confidence: Confidence) -> SimulatedSweep:
@@ -191,12 +202,11 @@ class _Reader:
         return SimulatedSweep(plan)
 
     def _numbers(self, key: str) -> Floats:
-        given, numbers = self.table[key], []
-        for item in given if isinstance(given, list) else [given]:
-            if type(item) not in (str, int, float):
-                raise ValueError(f"{key} must be {_NUMBERS.description}, got {item!r:.60}")
-            numbers += parse_numbers(key, str(item))
-        values = np.array(numbers, "<f8")
+        given = self.table[key]
+        items = given if isinstance(given, list) else [given]
+        if strays := [item for item in items if type(item) not in (str, int, float)]:
+            raise ValueError(f"{key} must be {_NUMBERS.description}, got {strays[0]!r:.60}")
+        values = np.array(parse_numbers(key, ",".join(map(str, items))) if items else [], "<f8")
         self.identity[key] = _digest(values.data)
         return values
 

@@ -34,22 +34,6 @@ def test_a_reader_that_leaves_early_causes_no_complaint(tmp_path):
     assert (done.stdout, done.stderr) == ("interval,n,p,coverage,miss_lower,miss_upper\n", "")
 
 
-def test_compiled_code_is_kept(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "jconf",
-        "simulate",
-        "uniform(0,1)",
-        "-m",
-        "wald",
-        "--reps",
-        "9",
-    ]
-    subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
-    assert any((tmp_path / "jconf").iterdir())
-
-
 def test_a_failed_write_leaves_the_old_file(cli, monkeypatch):
     def fill_the_disk(result, stream):
         stream.write("interval,")

@@ -17,8 +17,7 @@ from jconf.binomial.methods import KERNELS, resolve
 from jconf.exact import products, sums
 from jconf.exact.binomial import cuts, recurrence
 from jconf.exact.families import BINOMIAL, POISSON
-from jconf.runtime import precision
-from jconf.runtime.compiling import compiled
+from jconf.runtime import compiling, precision
 from jconf.runtime.routes import DEVICE
 
 ROW = np.ones(2**16)
@@ -60,9 +59,44 @@ def test_an_accelerators_chunk_sizes_give_the_same_values(request, on_route):
         xr.testing.assert_allclose(study(), expected, atol=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("n", "p_count", "bytes_per_cell"),
+    [
+        ([40], 1, 16),
+        (range(1, 257), 1000, 17),
+        (range(1, 2000, 10), 500, 40),
+        (range(200, 40_001, 200), 500, 48),
+    ],
+    ids=["one cell", "dense", "every tenth n", "sparse"],
+)
+def test_an_accelerator_sends_back_little_more_than_the_cells(
+    n, p_count, bytes_per_cell, request, on_route, monkeypatch
+):
+    p = np.random.default_rng(0).random(p_count)
+    with on_route("host"):
+        expected = jconf.exact_coverage("wilson", n, p)
+    request.getfixturevalue("as_on_a_gpu")
+    moved, calls, asarray, program = [], [], np.asarray, compiling._program
+
+    def fetch(array, *rest, **options):
+        moved.append(array.nbytes * isinstance(array, jax.Array) if hasattr(array, "nbytes") else 0)
+        return asarray(array, *rest, **options)
+
+    monkeypatch.setattr(compiling, "_program", lambda *key: calls.append(key) or program(*key))
+    monkeypatch.setattr(np, "asarray", fetch)
+    with on_route("device"):
+        found = jconf.exact_coverage("wilson", n, p)
+    xr.testing.assert_allclose(found, expected, atol=1e-12)
+    cells = found.coverage.size
+    assert 16 * cells <= sum(moved) <= bytes_per_cell * cells + 2**17
+    assert len(calls) <= 8 + cells / 10_000
+
+
 def assert_stays_on_the_device(function, static, *arguments):
     with precision.float64():
-        export = jax.export.export(compiled(function, len(static)), platforms=["cuda"])
+        export = jax.export.export(
+            jax.jit(function, static_argnums=range(len(static))), platforms=["cuda"]
+        )
         module = export(*static, *arguments).mlir_module()
     assert not re.search(r"custom_call|callback|stablehlo\.(infeed|outfeed|send|recv)", module)
     assert "f32" not in module

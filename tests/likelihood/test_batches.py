@@ -13,7 +13,6 @@ import jconf
 from jconf import likelihood_interval
 from jconf.likelihood import batches
 from jconf.likelihood.problem import check_problem
-from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import float64
 from tests.likelihood.models import HOURS, log_odds, logistic, normal
 
@@ -87,7 +86,10 @@ def test_both_stages_lower_for_cuda_and_stay_on_the_device():
         problem = check_problem(normal, init, data, bounds=None, scale=None, batched=True)
         model = problem.model, problem.devices
         first = batches.peak_of, (False,), *model, 1.0, data, (), (problem.start, problem.box)
-        peak, wanted = compiled(batches.stage, 4).eval_shape(*first), np.array([True, True])
+        peak, wanted = (
+            jax.jit(batches.stage, static_argnums=range(4)).eval_shape(*first),
+            np.array([True, True]),
+        )
         second = (
             batches.ends_of,
             ("profile", ()),
@@ -98,7 +100,9 @@ def test_both_stages_lower_for_cuda_and_stay_on_the_device():
             (problem.box, 2.0, wanted),
         )
         for arguments in (first, second):
-            exported = jax.export.export(compiled(batches.stage, 4), platforms=["cuda"])
+            exported = jax.export.export(
+                jax.jit(batches.stage, static_argnums=range(4)), platforms=["cuda"]
+            )
             text = exported(*arguments).mlir_module()
             assert "stablehlo.while" in text
             assert "callback" not in text

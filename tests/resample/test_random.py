@@ -15,7 +15,6 @@ from jconf.resample import blocks, draws, rows, sums
 from jconf.resample.compiled import JaxStatistic
 from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.names import named_statistic
-from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import float64
 from jconf.runtime.routes import DEVICE
 
@@ -200,8 +199,9 @@ def test_three_devices_give_the_same_interval(on_route):
 def test_the_kernels_lower_for_cuda_without_callbacks(task, as_on_a_gpu):
     with float64():
         block, operands = task.block(DEVICE, DATA[:10]), task.operands(DEVICE, DATA[:10])
-        export = jax.export.export(compiled(blocks.compute_span, 3), platforms=["cuda"])
+        export = jax.export.export(
+            jax.jit(blocks.compute_span, static_argnums=range(3)), platforms=["cuda"]
+        )
         text = export(task, 1, block, np.array([[0], [99]]), KEY, operands).mlir_module()
     assert "custom_call" not in text
-    assert block >= 2**14
-    assert f"{block}x" in text
+    assert task.visits_rows_in_turn or (block >= 2**14 and f"{block}x" in text)

@@ -10,7 +10,6 @@ from scipy import stats
 
 import jconf
 from jconf.likelihood import LikelihoodWarning
-from jconf.runtime.compiling import compiled
 from jconf.simulation import tally
 from tests.likelihood.models import exponential, normal
 
@@ -79,9 +78,9 @@ def test_the_simulation_lowers_for_cuda(monkeypatch):
 
     def export_instead(function, options, static, *operands):
         arguments = *static, *operands
-        exported = jax.export.export(compiled(function, len(static)), platforms=["cuda"])(
-            *arguments
-        )
+        exported = jax.export.export(
+            jax.jit(function, static_argnums=range(len(static))), platforms=["cuda"]
+        )(*arguments)
         texts.append(exported.mlir_module())
         all_failed = [name in ("reps", "failed") for name in tally.TOTALS]
         return np.ones((1, 1, 3, 1)) * np.array(all_failed)[:, None, None]

@@ -15,7 +15,6 @@ from scipy import special, stats
 
 import jconf
 from jconf import simulate_coverage
-from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import float64
 from jconf.simulation import mean_plan, schedule, tally
 from jconf.simulation.sampling.bits import stream_key
@@ -227,7 +226,9 @@ def test_kernels_lower_for_cuda_as_wide_loops_whose_size_ignores_reps(monkeypatc
     def lower_only(function, options, static, *operands):
         arguments = *static, *operands
         programs.append(
-            jax.export.export(compiled(function, len(static)), platforms=["cuda"])(*arguments)
+            jax.export.export(
+                jax.jit(function, static_argnums=range(len(static))), platforms=["cuda"]
+            )(*arguments)
         )
         totals = np.zeros((1, len(tally.TOTALS), len(arguments[0].methods)))
         totals[:, 0] = 1

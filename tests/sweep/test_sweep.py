@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -117,6 +118,7 @@ def test_a_likelihood_sweep_equals_the_plain_call(sweep):
     )
     xr.testing.assert_identical(opened(), expected.assign_attrs(format_version=1))
     assert "chunk" not in sweep(study).err
+    json.loads(Path("out/sweep.json").read_text(), parse_constant=pytest.fail)
     assert "differs in theta" in sweep(study.replace("0:1", "0:2")).err
 
 
@@ -220,6 +222,46 @@ def test_a_finished_sweep_is_left_alone_unless_it_has_lost_a_chunk(sweep, small_
     assert contents("out") == before
 
 
+@pytest.mark.parametrize("study", [EXACT, SIMULATED], ids=["exact", "simulated"])
+def test_any_missing_or_short_file_is_found_and_mended(sweep, study):
+    sweep(study)
+    before = contents("out")
+    # One of each kind: the variables are all alike, and so are the coordinates.
+    names = [
+        name for name in before if re.match(r"[.s]\w+(\.json)?$|n/|interval/0|coverage/", name)
+    ]
+    assert {"n/0", ".zmetadata", "coverage/.zarray", "sweep.json", ".sweep.json"} <= set(names)
+    for name in names:
+        for damage in (Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-2])):
+            damage(Path("out", name))
+            assert sweep(study).status == 0
+            assert contents("out") == before, name
+    for folder in ("coverage", "n"):
+        shutil.rmtree(Path("out", folder))
+        assert "Finished" in sweep(study).err
+        assert contents("out") == before, folder
+
+
+def test_the_folder_is_synced_after_each_rename(sweep, monkeypatch):
+    events, replace, fsync = [], os.replace, os.fsync
+    monkeypatch.setattr(
+        os, "replace", lambda a, b: (replace(a, b), events.append(-os.stat(b.parent).st_ino))
+    )
+    monkeypatch.setattr(
+        os, "fsync", lambda file: (fsync(file), events.append(os.fstat(file).st_ino))
+    )
+    assert sweep(EXACT).status == 0
+    renames = [place for place, inode in enumerate(events) if inode < 0]
+    assert renames and all(events[place + 1] == -events[place] for place in renames)
+
+
+def test_a_large_seed_is_stored_and_resumed(sweep):
+    study = SIMULATED.replace("seed = 7", f"seed = {2**62 + 1}")
+    assert sweep(study).status == 0
+    assert "chunk" not in sweep(study).err
+    assert "differs in seed" in sweep(study.replace(str(2**62 + 1), str(2**62))).err
+
+
 def test_refuses_a_folder_that_is_not_this_studys(sweep):
     sweep(EXACT)
     before = contents("out")
@@ -240,7 +282,8 @@ def test_refuses_a_folder_that_is_not_this_studys(sweep):
     manifest = json.loads(Path("out/sweep.json").read_text())
     Path("out/sweep.json").write_text(json.dumps(manifest | {"format_version": 99}))
     assert "upgrade jconf" in sweep(EXACT).err
-    Path("out/sweep.json").write_text("{")
+    for name in ("sweep.json", ".sweep.json"):
+        Path("out", name).write_text("{")
     assert "damaged" in sweep(EXACT).err
 
 
@@ -257,6 +300,9 @@ def test_a_folder_of_format_version_1_opens_and_resumes(cli, kind):
     shutil.copytree(Path(__file__).parents[1] / "data" / "sweep_format_1" / kind, "stored")
     assert cli("sweep", "stored/study.toml", "-o", "stored/unfinished").status == 0
     xr.testing.assert_allclose(opened("stored/unfinished"), opened("stored/finished"), atol=1e-12)
+    before = contents("stored/finished")
+    assert "chunk" not in cli("sweep", "stored/study.toml", "-o", "stored/finished").err
+    assert before.items() <= contents("stored/finished").items()
 
 
 @pytest.mark.parametrize(

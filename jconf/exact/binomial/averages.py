@@ -17,6 +17,7 @@ from jconf.exact.binomial.pieces import (
     zeros_between,
 )
 
+_TAILS_AT_ONCE = 2**13  # Ctrl-C is heard only between two calls to SciPy
 _GAUSS_NODES, _GAUSS_WEIGHTS = (values[:, None] for values in legendre.leggauss(8))
 
 
@@ -32,11 +33,14 @@ def beta_mass(
 ) -> Floats:
     """P(low < P < high) for P ~ Beta(a, b), from whichever tail does not cancel."""
     a, b, low, high = np.broadcast_arrays(a, b, low, high)
-    mass = np.empty(a.shape)
+    mass = np.empty(a.size)
     is_high = low * (a + b) > a
     for part, tail, sign in ((~is_high, special.betainc, 1), (is_high, special.betaincc, -1)):
-        mass[part] = sign * (tail(a[part], b[part], high[part]) - tail(a[part], b[part], low[part]))
-    return mass
+        places = np.flatnonzero(part)
+        for some in np.split(places, range(_TAILS_AT_ONCE, len(places), _TAILS_AT_ONCE)):
+            shape = a.flat[some], b.flat[some]
+            mass[some] = sign * (tail(*shape, high.flat[some]) - tail(*shape, low.flat[some]))
+    return mass.reshape(a.shape)
 
 
 def mean_miss_and_width(table: BoundsAtOneSize, weight: Weight) -> tuple[float, float]:

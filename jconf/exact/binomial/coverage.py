@@ -10,7 +10,7 @@ from jconf.arguments.confidence import check_confidence
 from jconf.arguments.numbers import Floats
 from jconf.exact.binomial.study import ExactStudy, Tile, plan_exact
 from jconf.results.datasets import labelled
-from jconf.runtime.jobs import run_jobs
+from jconf.runtime.jobs import run_jobs, speed_of
 from jconf.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 MOST_CELLS = 2 * 10**8
 MOST_HOURS = 10
+
+_SECONDS_OF_SMALL_WORK = 10
 
 
 def exact_coverage(
@@ -113,7 +115,10 @@ def compute_grid(
     def compute_in_place(tile: Tile) -> Floats:
         return study.compute(tile, values[:, tile.method, tile.rows, tile.columns])
 
-    tiles = study.tiles(increasing, p)
+    # Only work of several tiles is worth asking about the devices, which takes JAX.
+    tiles = study.tiles(
+        increasing, p, speed_of(executor) if 3600 * hours > _SECONDS_OF_SMALL_WORK else 1
+    )
     work = compute_in_place if is_in_place else study.compute
     for tile, result in run_jobs(work, tiles, len(tiles), executor=executor, progress=progress):
         if not is_in_place:

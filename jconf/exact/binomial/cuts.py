@@ -11,10 +11,9 @@ import numpy as np
 
 from jconf.arguments.numbers import Floats
 from jconf.exact.binomial.recurrence import (
-    ALLOWED_ERROR,
     BLOCK,
-    CARRIED_ERROR,
     add_trial,
+    has_cancelled,
     tail_at,
     tails_at,
 )
@@ -61,11 +60,6 @@ def table_misses(route: Route, table: Table, p: Floats, alpha: float, out: Float
             np.subtract(table.sizes.astype(np.int32)[:, None] + 1, used, out=used)
         chances = (1 - p, p) if is_upper else (p, 1 - p)
         _fill_tails(route, table.sizes, cuts, strays, *chances, alpha, out[is_upper])
-
-
-def _has_cancelled(value: Array, peak: Array, alpha: Array) -> Array:
-    limit = CARRIED_ERROR / ALLOWED_ERROR * peak
-    return (limit > value) & (limit > alpha / 20)
 
 
 def _strays(table: Table, keys: Any, in_order: Any, p: Floats, rows: int) -> Any:
@@ -122,7 +116,7 @@ def _fill_tails(
         cut = cuts[cells].astype(np.float64)
         tails = tails_at(route, cut, n[row] + 1 - cut, p[column], q[column])[0]
         misses = np.maximum(tails - strays[cells], 0)
-        out[cells] = np.where(_has_cancelled(misses, tails, alpha), np.nan, misses)
+        out[cells] = np.where(has_cancelled(misses, tails, alpha), np.nan, misses)
 
 
 def follow_cuts(lanes: tuple[Array, ...], first_n: Array, alpha: Array) -> Array:
@@ -147,7 +141,7 @@ def follow_cuts(lanes: tuple[Array, ...], first_n: Array, alpha: Array) -> Array
             above = xp.where(a - back >= cut, below + above * (a - back) * q, 0.0)
         whole = tail + term * a * above / (p * below)
         is_sure = (a - _WOBBLE <= cut) & (term > _SMALLEST_TERM) & (p > _SMALLEST_P)
-        is_sure = is_sure & ~_has_cancelled(whole - stray, peak + whole, alpha)
+        is_sure = is_sure & ~has_cancelled(whole - stray, peak + whole, alpha)
         misses = xp.where(is_sure, xp.where(whole > stray, whole - stray, 0.0), xp.nan)
 
         stays = next_least <= a

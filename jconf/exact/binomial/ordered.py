@@ -13,9 +13,7 @@ from jconf.binomial.methods import Method
 from jconf.exact.binomial import recurrence
 from jconf.exact.binomial.disorder import disorder, early_disorder
 from jconf.exact.binomial.recurrence import (
-    ALLOWED_ERROR,
     BLOCK,
-    CARRIED_ERROR,
     HOST_SECONDS_PER_TAIL,
     Lanes,
     State,
@@ -23,7 +21,9 @@ from jconf.exact.binomial.recurrence import (
 from jconf.exact.families import BINOMIAL
 from jconf.exact.sums import window_sums
 from jconf.runtime.batches import in_batches, padded
-from jconf.runtime.routes import Route, choose_route
+from jconf.runtime.compiling import run_compiled
+from jconf.runtime.devices import on_cpu
+from jconf.runtime.routes import Route, choose_route, rounded_up
 
 Flags = NDArray[np.bool_]
 
@@ -63,8 +63,10 @@ class OrderedGrid:
         walking = steps * _HOST_SECONDS_PER_STEP + _TAILS_PER_WALK * HOST_SECONDS_PER_TAIL
         afresh = len(n) * len(p) * HOST_SECONDS_PER_TAIL
         self.route = choose_route(2 * min(walking, afresh))
-        # Compiled code walks however few the cells are, so that new sizes compile nothing.
-        self.walks = walking < afresh or (not self.route.is_host and steps < 64 * len(n) * len(p))
+        self.walks = walking < afresh
+        if not self.route.is_host:
+            # A start costs a few dozen steps on a CPU, and as many bytes as a few cells elsewhere.
+            self.walks = steps < (64 if on_cpu() else 16) * len(n) * len(p)
 
         self.early, self.sides = 0, []
         if method.kernel.order is Order.AWAY_FROM_ENDS:
@@ -166,32 +168,50 @@ class _Side:
             lanes = lanes._replace(n=padded(starts[:, index].repeat(len(p)), width))
             if restarts[index] or len(doubtful[-1]):
                 state = self._start(lanes)
-                peak = state.tails[0].copy()
+                peak = state.tails[0]
             arguments = self._static, (lanes, state), self.method.setting
             state, block = self.route.run(recurrence.walk, *arguments)
-            rows = self._without_cancelled(np.asarray(block), peak)
-            rows = rows[:, : chains * len(p)].reshape(BLOCK, chains, len(p))
-            first, last = wanted[0], wanted[-1]
-            if chains == 1 and last - first == row[last] - row[first]:
-                out[first : last + 1] = rows[row[first] : row[last] + 1, 0]
+            places = row[wanted], chain[wanted]
+            if self.route.is_host or on_cpu():
+                peak, is_spoilt = self._copy(np.asarray(block), peak, chains, wanted, places, out)
             else:
-                out[wanted] = rows[row[wanted], chain[wanted]]
-            doubtful.append(wanted if np.isnan(rows[-1]).any() else wanted[:0])
+                peak, is_spoilt = self._select(block, peak, wanted, places, out)
+            doubtful.append(wanted if is_spoilt else wanted[:0])
         return np.concatenate(doubtful)
 
-    def _without_cancelled(self, rows: Floats, peak: Floats) -> Floats:
-        """NaN from where a tail has fallen so far below its `peak` that it has lost its digits."""
-        floor, amplification = self.method.setting.tail / 10, CARRIED_ERROR / ALLOWED_ERROR
-        if floor >= amplification:
-            return rows
-        # fmax and fmin pass over the NaN of a later tie, which must not hide an earlier fall.
-        np.fmax(peak, np.fmax.reduce(rows), out=peak)
-        suspect = np.flatnonzero(amplification * peak > np.maximum(np.fmin.reduce(rows), floor))
-        if len(suspect):
-            rows = rows.copy()
-            is_lost = rows[:, suspect] < amplification * peak[suspect]
-            rows[:, suspect] = np.where(np.maximum.accumulate(is_lost), np.nan, rows[:, suspect])
-        return rows
+    def _copy(
+        self, rows: Floats, peak: Floats, chains: int, wanted: Integers, places: Any, out: Floats
+    ) -> tuple[Floats, bool]:
+        """Fill the wanted rows of `out`. Gives the peak, and whether any lane has turned to NaN."""
+        tail = self.method.setting.tail
+        may_cancel = recurrence.has_cancelled(0, 1, 2 * tail)
+        if may_cancel:
+            rows, peak = recurrence.without_cancelled(rows, peak, tail)
+        is_spoilt = np.isnan(rows if may_cancel else rows[-1]).any()  # the NaN of a tie stays
+        rows = rows[:, : chains * out.shape[1]].reshape(BLOCK, chains, -1)
+        first, last = places[0][[0, -1]]
+        if chains == 1 and last - first == len(wanted) - 1:
+            out[wanted[0] : wanted[-1] + 1] = rows[first : last + 1, 0]
+        else:
+            out[wanted] = rows[places]
+        return peak, bool(is_spoilt)
+
+    def _select(
+        self, rows: Any, peak: Any, wanted: Integers, places: Any, out: Floats
+    ) -> tuple[Any, bool]:
+        """The same on an accelerator, from which only the wanted cells come back."""
+        columns = out.shape[1]
+        flat = (
+            (places[0] * rows.shape[1] + places[1] * columns)[:, None] + np.arange(columns)
+        ).ravel()
+        arguments = (
+            peak,
+            self.method.setting.tail,
+            padded(flat.astype(np.int32), rounded_up(len(flat))),
+        )
+        cells, peak, is_spoilt = run_compiled(recurrence.select, (), (), rows, *arguments)
+        out[wanted] = np.asarray(cells)[: len(flat)].reshape(-1, columns)
+        return peak, bool(is_spoilt)
 
     @property
     def _static(self) -> tuple[Kernel, bool]:
@@ -200,21 +220,22 @@ class _Side:
     def _lanes(self, n: Floats, p: Floats) -> Lanes:
         return Lanes(n, 1 - p, p) if self.is_upper else Lanes(n, p, 1 - p)
 
-    def _find_cut(self, route: Route, lanes: Lanes) -> Floats:
+    def _find_cut(self, lanes: Lanes) -> tuple[Floats, Flags]:
         arguments = recurrence.find_cut, self._static, lanes, self.method.setting
-        return in_batches(route, *arguments, lanes_on_a_cpu=_LANES_ON_A_CPU, outputs=2)
+        (cut,) = in_batches(self.route, *arguments, lanes_on_a_cpu=_LANES_ON_A_CPU, outputs=1)
+        return np.floor(cut), cut != np.floor(cut)
 
     def _start(self, lanes: Lanes) -> State:
-        cut = self._find_cut(self.route, lanes)[0]
+        cut = self._find_cut(lanes)[0]
         shapes = recurrence.tail_shapes(self.kernel, self.method.setting.gamma, cut, lanes.n + 1)
-        rows = [recurrence.tails_at(self.route, a, b, lanes.p, lanes.q) for a, b in shapes]
+        rows = [recurrence.tails_at(self.route, a, b, lanes.p, lanes.q, rows=2) for a, b in shapes]
         tails, terms = np.array(rows).swapaxes(0, 1)
         return State(cut, tails, terms, tails[-1])
 
     def _afresh(self, n: Floats, p: Floats) -> Floats:
         """Single cells from scratch. At a tie the last word goes to the bounds that users see."""
         lanes = self._lanes(n, p)
-        cut, is_in_doubt = self._find_cut(self.route, lanes)
+        cut, is_in_doubt = self._find_cut(lanes)
         unsettled = np.flatnonzero(is_in_doubt)
         while len(unsettled):
             trials, target = np.tile(n[unsettled], 2), np.tile(p[unsettled], 2)

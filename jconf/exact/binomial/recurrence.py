@@ -66,9 +66,9 @@ def tail_at(lanes: tuple[Array, ...]) -> tuple[Array, Array]:
     return value, pmf / (a + b)
 
 
-def tails_at(route: Route, a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
-    """`tail_at` for flat arrays of any length."""
-    return in_batches(route, tail_at, (), (a, b, p, q), lanes_on_a_cpu=256, outputs=2)
+def tails_at(route: Route, a: Floats, b: Floats, p: Floats, q: Floats, rows: int = 1) -> Floats:
+    """The first `rows` of `tail_at`, for flat arrays of any length."""
+    return in_batches(route, tail_at, (), (a, b, p, q), lanes_on_a_cpu=256, outputs=2, fetched=rows)
 
 
 def tail_shapes(kernel: Kernel, gamma: Any, cut: Any, n: Any) -> list[tuple[Any, Any]]:
@@ -107,8 +107,8 @@ def _excess(kernel: Kernel, mirror: bool, setting: Setting, lanes: Lanes, state:
     return xp.where(is_open, -1.0, excess), xp.where(is_open, 0.0, rounding)
 
 
-def find_cut(kernel: Kernel, mirror: bool, lanes: Any, setting: Setting) -> tuple[Array, Array]:
-    """The least count that misses, or n + 1; and whether it may be one off, as at a tie with p."""
+def find_cut(kernel: Kernel, mirror: bool, lanes: Any, setting: Setting) -> tuple[Array]:
+    """The least count that misses, or n + 1. A half is added if it may be one off, as at a tie."""
     n, p, q = lanes
     xp = namespace(n)
     # n = 0 is only ever a starting point, and takes the cut from which n = 1 is one step.
@@ -125,7 +125,8 @@ def find_cut(kernel: Kernel, mirror: bool, lanes: Any, setting: Setting) -> tupl
         return [value > 0], ~(xp.abs(value) >= rounding)
 
     guess = n * p + setting.z * xp.sqrt(n * p * q) + setting.gamma * (p - q) + 0.5
-    return first_true_in_doubt(misses, guess, last)
+    cut, is_in_doubt = first_true_in_doubt(misses, guess, last)
+    return (cut + is_in_doubt / 2,)
 
 
 def add_trial(
@@ -161,3 +162,22 @@ def walk(
 
     (move, tails, terms), rows = xp.scan(step, state[:3], xp.arange(1.0, BLOCK + 1))
     return State(xp.ceil(move), tails, terms, state.tested_peak), rows
+
+
+def without_cancelled(rows: Array, peak: Array, tail: Array) -> tuple[Array, Array]:
+    """NaN where a tail has fallen so far below its `peak` that it has lost its digits; the peak."""
+    xp = namespace(rows)
+    peak = xp.fmax(peak, xp.where(rows > 0, rows, 0.0).max(axis=0))  # passing over NaN
+    return xp.where(has_cancelled(rows, peak, 2 * tail), xp.nan, rows), peak
+
+
+def has_cancelled(value: Array, peak: Array, alpha: Array) -> Array:
+    limit = CARRIED_ERROR / ALLOWED_ERROR * peak
+    return (limit > value) & (limit > alpha / 20)
+
+
+def select(rows: Array, peak: Array, tail: Array, places: Array) -> tuple[Array, Array, Array]:
+    """`without_cancelled` at some flat places only, and whether any lane must start afresh."""
+    rows, peak = without_cancelled(rows, peak, tail)
+    xp = namespace(rows)
+    return rows.ravel()[places], peak, xp.isnan(rows).any()

@@ -80,14 +80,14 @@ class ExactStudy:
         first, last = POISSON.window(1, n, self.confidence.alpha)
         return seconds * new_sizes(first, last) + (last - first) * (5e-9 + 5e-11 * len(p))
 
-    def tiles(self, n: Floats, p: Floats) -> list[Tile]:
-        """Jobs of about a second that cover the grid, for n in increasing order."""
+    def tiles(self, n: Floats, p: Floats, speed: float) -> list[Tile]:
+        """Jobs of about a second at a worker's speed, for n in increasing order."""
         tiles = []
         starts = range(0, len(p), _TILE_COLUMNS)
         for (index, method), start in itertools.product(enumerate(self.methods), starts):
             columns = slice(start, start + _TILE_COLUMNS)
             seconds = self.seconds(method, n, p[columns])
-            budget = _TILE_SECONDS
+            budget = _TILE_SECONDS * speed
             if self.sample_size == "poisson":
                 # Each tile starts with a whole window of sizes, which must not be most of its work.
                 budget = max(budget, 4 * self.seconds(method, n[-1:], p[columns])[0])
