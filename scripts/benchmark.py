@@ -20,6 +20,7 @@ SUITES = (
     "likelihood",
     "resample",
     "sweep",
+    "endurance",
 )
 
 

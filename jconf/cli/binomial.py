@@ -1,7 +1,7 @@
 """`jconf binomial`."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -69,9 +69,10 @@ def binomial(
         subject, counts = "", {None: given}
     chosen = chosen_methods(methods, DEFAULT_METHODS[: 1 if by else None], out)
 
-    bounds = for_each(
-        counts, chosen, lambda pair, method, _: jconf.binomial_interval(*pair, method, **settings)
-    )
+    def interval_of(pair: tuple[Any, Any], method: Any, _: Any) -> Any:
+        return jconf.binomial_interval(pair[0], pair[1], method, **settings)
+
+    bounds = for_each(counts, chosen, interval_of)
     records = []
     for key, interval in bounds.items():
         successes, trials = counts[key[0]]

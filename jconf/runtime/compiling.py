@@ -13,7 +13,7 @@ import numpy as np
 
 from jconf.runtime.devices import on_cpu
 
-Options = tuple[tuple[str, str | bool | int], ...]
+Options = tuple[tuple[str, Any], ...]
 
 MANY_SMALL_STEPS: Options = (
     ("xla_cpu_experimental_ynn_fusion_type", ""),
@@ -74,7 +74,7 @@ def _program(
     bound.__name__ = function.__name__
     known = options if _are_known(options) else tuple(one for one in options if _are_known((one,)))
     with _lock:
-        program = _programs.setdefault(key, jax.jit(bound, compiler_options=dict(known)))  # type: ignore[arg-type]
+        program = _programs.setdefault(key, jax.jit(bound, compiler_options=dict(known)))
         if len(_programs) > MOST_PROGRAMS:
             _programs.popitem(last=False)[1].clear_cache()
     return program

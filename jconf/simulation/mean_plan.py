@@ -263,7 +263,7 @@ class _Cell:
 
 def example_samples(distribution: PreparedDistribution, n: int, count: int = 3) -> Floats:
     """A few samples to try a user's function on."""
-    sampler = distribution.sampler and UserSampler(distribution.sampler, n)
+    sampler = None if distribution.sampler is None else UserSampler(distribution.sampler, n)
     is_on_host = isinstance(distribution.sampler, HostSampler)
     drawing = draw if is_on_host else compiled(draw, 2)
     return np.array(drawing(sampler, n, distribution.table, stream_key(0), np.arange(count)))

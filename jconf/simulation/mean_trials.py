@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jconf.mean.compiled import apply_function
 from jconf.mean.methods import Method
 from jconf.mean.moments import Moments, sample_moments
 from jconf.numerics.student import read_student
+from jconf.runtime.arrays import Array
 from jconf.runtime.compiling import compiled
 from jconf.runtime.devices import on_cpu
 from jconf.runtime.tracing import Traced

@@ -15,11 +15,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
-from jconf.runtime.arrays import namespace
+from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import block_spans
 from jconf.runtime.compiling import ARITHMETIC, run_compiled
 from jconf.runtime.devices import across_devices, active_devices, chunk_bytes

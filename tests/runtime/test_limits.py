@@ -46,7 +46,7 @@ def test_old_programs_are_freed_and_the_users_own_are_kept(name, monkeypatch, co
         alive.append(len(jax.extend.backend.get_backend().live_executables()))
     assert alive[4] <= alive[2]
     compilations.clear()
-    assert own(3.0) == 9 and not compilations
+    assert own(3.0).item() == 9 and not compilations
 
 
 def test_ctrl_c_waits_neither_for_running_items_nor_for_the_rest(monkeypatch):

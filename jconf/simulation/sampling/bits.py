@@ -3,10 +3,10 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
 from jconf.numerics.threefry import joined, threefry
+from jconf.runtime.arrays import Array
 
 MOST_REPLICATIONS = 10**12
 _PURPOSE_SHIFT = 24  # the top byte of the 64-bit counter, far above any replication's number
