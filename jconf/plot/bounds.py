@@ -62,7 +62,7 @@ def forest(records: Sequence[Mapping[str, Any]]) -> Axes:
     for name, style in styles.items():
         own = [place for place, record in enumerate(records) if record["interval"] == name]
         x, y = ([values[place] for place in own] for values in (estimates, heights))
-        markers: dict[str, Any] = style | {"linestyle": "", "markersize": 7}
+        markers: dict[str, Any] = style | {"linestyle": "", "markersize": 9, "mec": "white"}
         ax.plot(x, y, label=literal(name), **markers)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set_yticks(range(len(groups)), [literal(group) for group in groups])

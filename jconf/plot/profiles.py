@@ -105,7 +105,7 @@ def _draw_panel(
 ) -> None:
     left, right = _window(list(rows.values()), *(float(side[index]) for side in problem.box))
     grid, values = profile_curve(problem, index, left, right)
-    ax.plot(grid, values, color="black", linewidth=1.5)
+    ax.plot(grid, values, color="0.5", linewidth=1.5)
     ax.axhline(-cutoff, label="−z²/2", **NOMINAL_LINE)
     depth = max(cutoff, 0.5)
     for place, (method, row) in enumerate(rows.items()):
