@@ -76,7 +76,7 @@ def binomial(
     records = []
     for key, interval in bounds.items():
         successes, trials = counts[key[0]]
-        sizes = {"successes": successes, "trials": trials} if subject else {}
+        sizes = {"successes": _tidy(successes), "trials": _tidy(trials)} if subject else {}
         estimate = successes / trials if trials else None
         records.append({**labels(key), **sizes, "estimate": estimate, **interval._asdict()})
     what = f"{subject} by {by}" if by else "{:.15g} of {:.15g}".format(*counts[None])
@@ -84,6 +84,10 @@ def binomial(
         f"{f'{subject}: ' if subject and not by else ''}{what} at {describe_confidence(**settings)}"
     )
     report(records, out, title=title, draw=lambda: draw_intervals(records, title, "proportion"))
+
+
+def _tidy(count: float) -> float:
+    return int(count) if count.is_integer() else count
 
 
 def _given_counts(x: str, n: float | None) -> tuple[float, float] | None:

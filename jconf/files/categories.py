@@ -2,6 +2,7 @@
 
 import collections
 import math
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,10 +76,12 @@ def read_outcomes(
 
 def read_groups(cells: Sequence[Cell], notes: list[str]) -> list[str]:
     """The label of each row. NA and None may well be groups, so only an empty cell has none."""
-    labels = list(map(text_of, cells))
+    # An accent may be stored apart from its letter, which nobody can see.
+    labels = [unicodedata.normalize("NFC", text_of(cell)) for cell in cells]
     spellings: dict[str, dict[str, str]] = collections.defaultdict(dict)
     for cell, label in zip(cells, labels, strict=True):
-        spellings["".join(label.casefold().split())][getattr(cell, "original", label)] = label
+        folded = unicodedata.normalize("NFKC", label).casefold()
+        spellings["".join(folded.split())][getattr(cell, "original", label)] = label
     for alike in spellings.values():
         distinct = list(dict.fromkeys(alike.values()))
         if len(distinct) > 1:

@@ -109,7 +109,7 @@ def read_columns(data: bytes, reading: Reading) -> Columns:
         if grouped := next(filter(_GROUPS_OF_THREE.fullmatch, cells), None):
             option = "--delimiter comma" if "," in grouped else "--delimiter space"
             columns.notes.append(f"took {grouped!r} as one number; {option} makes it several")
-    if guessed and not "".join(columns.values).isascii():
+    if guessed and not "".join([*columns.values, *(columns.groups or ())]).isascii():
         columns.notes.append(guess)
     return columns
 

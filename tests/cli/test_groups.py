@@ -88,6 +88,18 @@ def test_labels_that_differ_only_in_case_or_spaces_are_reported(cli):
     assert "took 'NA', 'NA '" in outcome.err
 
 
+def test_an_accent_is_the_same_however_it_is_stored(cli):
+    outcome = run(cli, "binomial", "g,x\nCaf\u00e9,yes\nCafe\u0301,no\n", "--by", "g")
+    assert [(row["successes"], row["trials"]) for row in outcome.records()] == [(1, 2)]
+
+
+def test_a_guess_at_the_encoding_of_labels_is_reported(cli):
+    Path("data.csv").write_bytes("g,x\nSüd,yes\nSüd,no\n".encode("cp1252"))
+    outcome = cli("binomial", "data.csv", "--by", "g")
+    assert "Süd" in outcome.out
+    assert "was read as cp1252" in outcome.err
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
