@@ -3,6 +3,7 @@ import importlib
 import io
 import json
 import math
+import os
 import sys
 from typing import NamedTuple
 
@@ -82,6 +83,13 @@ def as_on_a_gpu(monkeypatch):
     for name, module in list(sys.modules.items()):
         if name.startswith("jconf.") and "on_cpu" in vars(module):
             monkeypatch.setattr(module, "on_cpu", lambda: False)
+
+
+@pytest.fixture
+def three_devices():
+    """The environment of a process in which JAX sees the CPU as three devices."""
+    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=3"
+    return os.environ | {"XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu"}
 
 
 @pytest.fixture(autouse=True)

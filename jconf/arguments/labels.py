@@ -63,6 +63,8 @@ def pairing(names: tuple[str, str], wanted: Any, given: Any) -> Any:
     """Where each wanted label is among the given ones; None to pair them by position."""
     if wanted is None or given is None or wanted.equals(given):
         return None
+    if any(len(labels) == 1 and is_a(labels, "pandas", "RangeIndex") for labels in (wanted, given)):
+        return None  # a single row or column that nobody has labelled is there to be broadcast
     order = given.get_indexer(wanted) if given.is_unique else np.full(len(wanted), -1)
     if (order < 0).any():
         missing = f"lacks {wanted[order < 0].tolist()[0]!r}" if given.is_unique else "repeats some"

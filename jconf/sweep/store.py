@@ -114,10 +114,12 @@ class Store:
         if (self.folder / _UNFINISHED).exists():
             return False
         try:
-            for name in description.files():
-                content = (self.folder / name).read_bytes()
+            for name, file in description.files().items():
+                content, whole = (self.folder / name).read_bytes(), file.to_bytes()
                 if Path(name).name.startswith("."):
                     json.loads(content)
+                elif content != whole and whole.startswith(content):
+                    return False  # Blosc reads past the end of a short file without complaint
             # Another version of Zarr may have written other bytes for the same coordinates.
             with xr.open_dataset(self.folder, engine="zarr") as stored:
                 labels = description.labels.coords

@@ -6,6 +6,8 @@ import pytest
 from jconf import binomial, binomial_interval
 from jconf.binomial import inverted
 
+pytestmark = pytest.mark.optimized
+
 SIZES = [1, 2, 3, 10, 35, 36, 200]
 X = np.r_[np.concatenate([np.arange(n + 1) for n in SIZES]), 0, 3, 4e5, 1e9 - 2, 1, 3e11]
 N = np.r_[np.repeat(SIZES, np.add(SIZES, 1)), 0, 1e6, 1e6, 1e9, 1e12, 1e12]

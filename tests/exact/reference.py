@@ -1,5 +1,7 @@
 """The plain sum that every path must equal, and how closely."""
 
+import functools
+
 import numpy as np
 from scipy import stats
 
@@ -9,13 +11,18 @@ VARIABLES = ["coverage", "miss_lower", "miss_upper", "expected_width"]
 AWKWARD_P = [0.2, 0, 1, 0.5, 0.025, 0.975, 1e-9, 1 - 1e-9, 0.003, 0.07, 0.31, 0.64, 0.9, 0.998]
 
 
+@functools.lru_cache(maxsize=4)  # SciPy's PMF takes most of the time, and serves every method
+def _outcomes(sizes, p):
+    x = np.concatenate([np.arange(n + 1) for n in sizes])
+    n = np.repeat(sizes, np.add(sizes, 1))
+    return x, n, stats.binom.pmf(x[:, None], n[:, None], p)
+
+
 def plain_sum(method, sizes, p, **confidence):
     """The four variables over n × p, from every x."""
     p = np.asarray(p, float)
-    x = np.concatenate([np.arange(n + 1) for n in sizes])
-    n = np.repeat(sizes, np.add(sizes, 1))
+    x, n, pmf = _outcomes(tuple(sizes), tuple(p))
     lower, upper = (b[:, None] for b in binomial_interval(x, n, method, **confidence))
-    pmf = stats.binom.pmf(x[:, None], n[:, None], p)
     above = lower > p
     terms = [~above & (p <= upper), above, ~above & (upper < p), np.maximum(upper - lower, 0)]
     return np.array([np.add.reduceat(pmf * term, np.flatnonzero(x == 0)) for term in terms])

@@ -1,6 +1,5 @@
 """What can be shown without a GPU: several devices, code for CUDA, and the check for float64."""
 
-import os
 import re
 import subprocess
 import sys
@@ -29,7 +28,7 @@ study = jconf.exact_coverage(
 """
 
 
-def test_three_devices_give_the_same_values(tmp_path):
+def test_three_devices_give_the_same_values(tmp_path, three_devices):
     script = f"""
 from jconf.runtime import routes
 routes.START_UP_SECONDS = -1
@@ -42,8 +41,7 @@ with jax.default_device(jax.devices()[1]):
     assert routes.DEVICE.run(tail_at, (), lanes)[0].devices() == {{jax.devices()[1]}}
 study.to_netcdf("three.nc")
 """
-    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
-    subprocess.run([sys.executable, "-c", script], env=os.environ | flags, cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", script], env=three_devices, cwd=tmp_path, check=True)
     here = {}
     exec(STUDY, here)
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "three.nc"), here["study"], atol=1e-13)

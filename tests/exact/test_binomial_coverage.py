@@ -16,6 +16,8 @@ from jconf import binomial_interval, exact_coverage
 from tests.binomial import definitions
 from tests.exact.reference import AWKWARD_P, VARIABLES, assert_as_accurate_as_promised, plain_sum
 
+pytestmark = pytest.mark.optimized
+
 DATA = Path(__file__).parents[1] / "data"
 
 

@@ -33,7 +33,8 @@ def on_path(monkeypatch):
     return force
 
 
-def check(method, n=N, p=P, levels=LEVELS, width=True):
+def check(method, n=None, p=P, levels=LEVELS, width=True):
+    n = n or (range(1, 45) if method in ("blaker", "mid_p") else N)  # their bounds are slow
     for confidence in levels:
         found = exact_coverage(method, n, p, width=width, **confidence)
         assert_as_accurate_as_promised(found, plain_sum(method, list(n), p, **confidence))
@@ -66,7 +67,7 @@ OWN = [erratic, jittered, jumping, one_in_the_middle, everything]
 def test_a_table_on_the_host(method, on_path, on_route):
     on_path("table")
     with on_route("host"):
-        check(method, range(1, 71) if method == "blaker" else N)
+        check(method)
 
 
 @pytest.mark.parametrize("path", ["table", "sums"])
@@ -112,7 +113,7 @@ def test_the_recurrence_on_the_host(method, path, on_path, on_route):
 @pytest.mark.parametrize("method", ORDERED)
 def test_the_recurrence_on_the_device(method, on_route):
     with on_route("device"):
-        check(method, width=False)
+        check(method, N, width=False)
 
 
 @pytest.mark.parametrize("method", ["wilson", "logit", "bootstrap"])

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 
@@ -117,9 +116,8 @@ print(np.abs(fit.upper - np.log(x) - 1.959963984540054 / np.sqrt(x)).max())
 """
 
 
-def test_three_devices():
-    environment = {**os.environ, "XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
-    error = subprocess.check_output([sys.executable, "-c", ON_THREE_DEVICES], env=environment)
+def test_three_devices(three_devices):
+    error = subprocess.check_output([sys.executable, "-c", ON_THREE_DEVICES], env=three_devices)
     assert float(error) < 1e-9
 
 

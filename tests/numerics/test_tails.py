@@ -14,6 +14,8 @@ from jconf.numerics.roots import first_true
 from jconf.runtime.precision import float64
 from tests.binomial import definitions
 
+pytestmark = pytest.mark.optimized
+
 shapes = st.floats(-1, 3).map(lambda power: 10**power) | st.floats(3, 9).map(lambda e: 10**e)
 
 

@@ -1,9 +1,12 @@
 import jax
 import numpy as np
+import pytest
 from jax.extend.random import threefry_2x32
 
 from jconf.numerics.threefry import splitmix, threefry
 from jconf.runtime.precision import float64
+
+pytestmark = pytest.mark.optimized
 
 
 def test_threefry_is_the_generator_of_jax():

@@ -9,6 +9,8 @@ import pytest
 
 from tests.release import surface
 
+pytestmark = pytest.mark.optimized
+
 FILES = sorted((Path(__file__).parents[1] / "data" / "released").glob("*.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 

@@ -31,12 +31,13 @@ def test_the_result_unpacks_and_prints():
 @pytest.mark.parametrize("resamples", [None, 100])
 def test_constant_data(method, resamples):
     for name in ("mean", "median", "trimmed_mean")[: 1 if method == "studentized" else 3]:
-        with warnings.catch_warnings(action="error"):
+        with pytest.warns(UserWarning, match="values of the sample are equal"):
             result = resample_interval([0.1] * 31, name, method, resamples=resamples)
         assert (*result, result.estimate) == (0.1, 0.1, 0.1)
         assert "constant" in result.notes[0]
     if method != "studentized":
-        assert tuple(resample_interval([0.1] * 31, "std", method)) == (0, 0)
+        with pytest.warns(UserWarning, match="single point"):
+            assert tuple(resample_interval([0.1] * 31, "std", method)) == (0, 0)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -88,7 +89,7 @@ def test_nan_can_be_omitted():
         ((DATA[:5], "median"), {}, "sample of 5 is too small.*at least 6"),
         ((DATA[:12], "median"), {"alpha": 5.7e-7}, "at least 22"),
         ((DATA[:7], "median", "split_sample"), {}, "too small, or has too many ties"),
-        ((DATA, "quantile(0.99)"), {}, "rests on the largest value"),
+        ((DATA, "quantile(0.99)"), {}, "at least 368"),  # log(0.025) / log(0.99) = 367.04
         ((DATA,), {"resamples": 100}, "100 resamples are too few.*at least 400"),
         ((DATA, "mean", "bca"), {"resamples": 500}, "500 resamples are too few"),
         ((DATA, "mean", "normal"), {"resamples": 10}, "10 resamples are too few"),
@@ -112,7 +113,7 @@ def distinct(sample):
         (([],), {}, "at least 2 observations"),
         (([1, 2, 3], "std", "split_sample"), {}, "at least 4 observations"),
         ((3.0,), {}, "shape"),
-        (([1, np.nan, 2],), {}, "nan_policy='omit'.*index 1"),
+        (([1, np.nan, 2],), {}, "nan_policy is 'omit'.*index 1"),
         (([1, np.inf, 2],), {}, "finite"),
         ((["a", "b"],), {}, "real number"),
         ((DATA, "medain"), {}, "Did you mean 'median'"),
@@ -121,7 +122,7 @@ def distinct(sample):
         ((DATA, "quantile(90)"), {}, "from 0 to 1"),
         ((DATA, "trimmed_mean(0.5)"), {}, "below 0.5"),
         ((DATA, "mean(2)"), {}, "takes no number"),
-        ((DATA, 0.5), {}, "name or a JAX function"),
+        ((DATA, 0.5), {}, "name or a function"),
         ((DATA, "mean", "jackknife"), {}, "unknown method"),
         ((DATA, "median", "studentized"), {}, "only for statistic='mean'"),
         ((PAIRS, "mean"), {}, "one column"),

@@ -1,6 +1,5 @@
 """Monte Carlo intervals: against SciPy and the exact answers, and their own stated errors."""
 
-import os
 import subprocess
 import sys
 
@@ -164,15 +163,14 @@ def test_a_name_and_a_function_see_the_same_resamples(method):
     np.testing.assert_allclose(named.values, own.values, rtol=1e-12)
 
 
-def test_three_devices_give_the_same_interval(on_route):
+def test_three_devices_give_the_same_interval(on_route, three_devices):
     calls = "[tuple(resample_interval(x[:n], 'mean', 'split')) for n in (19, 40)]"
     program = (
         "from jconf import resample_interval; from jconf.runtime import routes\n"
         f"routes.START_UP_SECONDS = -1; x = {DATA.tolist()}; print({calls})"
     )
-    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=3", "JAX_PLATFORMS": "cpu"}
     printed = subprocess.run(
-        [sys.executable, "-c", program], env=os.environ | flags, capture_output=True, text=True
+        [sys.executable, "-c", program], env=three_devices, capture_output=True, text=True
     )
     with on_route("device"):
         here = [tuple(resample_interval(DATA[:n], "mean", "split")) for n in (19, 40)]

@@ -11,6 +11,8 @@ from jconf.runtime.powers import with_quick_powers
 from jconf.runtime.precision import float64
 from jconf.runtime.xla import computed_once, exact_quotient, stored
 
+pytestmark = pytest.mark.optimized
+
 
 @pytest.fixture(autouse=True)
 def in_float64():

@@ -12,6 +12,8 @@ import pytest
 
 from scripts import andersson_table1 as script
 
+pytestmark = pytest.mark.optimized
+
 REPS = 1_000_000
 
 

@@ -1,7 +1,6 @@
 import itertools
 import json
 import multiprocessing
-import os
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -200,13 +199,12 @@ def test_the_same_result_from_a_worker_process():
     xr.testing.assert_identical(remote, simulate_coverage(*study, reps=5000))
 
 
-def test_the_same_counts_on_three_devices():
-    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=3", "JAX_PLATFORMS": "cpu"}
+def test_the_same_counts_on_three_devices(three_devices):
     program = (
         f"import jax, jconf; ds = jconf.simulate_coverage({METHODS}, 'chi2(1)', 9, reps=20001);"
         "print([jax.device_count(), ds.coverage.values.tolist()])"
     )
-    printed = subprocess.check_output([sys.executable, "-c", program], env=os.environ | flags)
+    printed = subprocess.check_output([sys.executable, "-c", program], env=three_devices)
     here = simulate_coverage(METHODS, "chi2(1)", 9, reps=20001)
     assert json.loads(printed) == [3, here.coverage.values.tolist()]
 
