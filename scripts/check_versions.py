@@ -40,6 +40,7 @@ def check(versions: str, python: str, folder: Path) -> None:
     # Without the source beside them, the examples can only find the wheel.
     shutil.copytree(ROOT / "docs", folder / "docs")
     shutil.copy(ROOT / "README.md", folder)
+    shutil.copy(ROOT / "pyproject.toml", folder)
     (folder / "tests").mkdir()
     for name in ("conftest.py", "test_docs.py"):
         shutil.copy(ROOT / "tests" / name, folder / "tests")

@@ -82,6 +82,8 @@ def test_a_range_is_exact_in_decimal_and_holds_its_stop(start, step, steps, plac
     st.sampled_from([*FAMILIES, "", "("]),
     made_of(",", ",", "=", "rate=", "scale=", "(", ")", most=6),
 )
+@example("normal", "9" * 5000 + "=1")
+@example("chi2", "1e-" + "9" * 5000)
 def test_any_distribution(family, parameters):
     with refusing_plainly():
         assert not math.isnan(parse_distribution(f"{family}({parameters})").support()[0])
@@ -116,6 +118,8 @@ def check_file(data, reading):
     st.binary(max_size=60) | st.builds(str.encode, CELLS, st.sampled_from(["utf-8", "utf-16"])),
     st.just(Reading()) | READINGS,
 )
+@example(b"x" + b" y" * 3000 + b",z\n1,1\n2,two\n" + b"9" * 5000, Reading(("w",)))
+@example(b"inf" + b"9" * 5000 + b"\n1\n1e999", Reading())
 def test_any_data_file(data, reading):
     check_file(data, reading)
 

@@ -4,10 +4,12 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 
 from jconf.arguments.numbers import LONGEST_AXIS
+from jconf.arguments.refusal import refusing_briefly
 
 _LONGEST_NUMBER = 400
 
 
+@refusing_briefly()
 def parse_numbers(name: str, text: str, most: int = LONGEST_AXIS) -> list[float]:
     """Comma-separated numbers and inclusive `start:stop[:step]` ranges, exact in decimal."""
     runs = [_run(name, part, text) for part in text.split(",")]
@@ -19,6 +21,7 @@ def parse_numbers(name: str, text: str, most: int = LONGEST_AXIS) -> list[float]
     return [number for run in runs for number in _expand(*run)]
 
 
+@refusing_briefly()
 def parse_span(name: str, text: str) -> tuple[float, float]:
     """`low:high` or `low,high`; a single number is both."""
     fields = [float(_decimal(name, field, text)) for field in text.replace(",", ":").split(":")]

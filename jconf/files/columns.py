@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jconf.arguments.numbers import Floats
+from jconf.arguments.refusal import refusing_briefly
 from jconf.files.categories import is_among, read_groups, read_outcomes
 from jconf.files.decoding import decode
 from jconf.files.delimited import (
@@ -82,6 +83,7 @@ class Columns(NamedTuple):
     """The label of each row."""
 
 
+@refusing_briefly()
 def read_columns(data: bytes, reading: Reading) -> Columns:
     """The chosen columns, without the rows in which any of them is missing."""
     if len(data) > LARGEST_FILE_BYTES:

@@ -11,6 +11,7 @@ from jconf.arguments.confidence import Confidence, confidence_of
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats
 from jconf.arguments.ranges import parse_numbers
+from jconf.arguments.refusal import refusing_briefly
 from jconf.exact.binomial.study import plan_exact
 from jconf.files.columns import Reading
 from jconf.files.decoding import decode
@@ -90,6 +91,7 @@ class Study(NamedTuple):
     """All that decides the result, whatever the file's spelling, order and comments."""
 
 
+@refusing_briefly()
 def read_study(path: Path, note: Note) -> Study:
     try:
         with path.open("rb") as file:

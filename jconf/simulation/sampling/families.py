@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from jconf.arguments.names import choose, find
+from jconf.arguments.refusal import refusing_briefly
 
 # Each takes scipy.stats, then its parameters under the names that users may write.
 FAMILIES: dict[str, Callable[..., Any]] = {
@@ -52,6 +53,7 @@ _TAKE_A_RATE = ("gamma", "exponential")
 _CALL = re.compile(r"([^()]+)(?:\(([^()]*)\))?")
 
 
+@refusing_briefly()
 def parse_distribution(text: str) -> Any:
     """The frozen SciPy distribution that `text` names."""
     call = _CALL.fullmatch(text.strip())
