@@ -15,7 +15,7 @@ from jconf.runtime.routes import DEVICE, Route
 
 MOST_RESAMPLES_PER_CALL = 2**16
 
-_MOST_DRAWS_PER_CALL = 2**28  # so that Ctrl-C is heard
+_MOST_DRAWS_PER_CALL = 2**27  # so that little runs on after Ctrl-C
 
 
 @dataclasses.dataclass(frozen=True)

@@ -24,6 +24,8 @@ Terms = Callable[[Sequence[Array], Sequence[Array]], Sequence[Array]]
 
 _ROWS_PER_STEP = 8
 _LANES_ON_A_CPU = 256
+_LARGEST_N_IN_ALL_LANES = 2**20
+_LANES_FOR_A_HUGE_SAMPLE = 16
 _ROOM_FOR_ROWS = 2**22
 _ROOM_FOR_COUNTS = 2**14
 _COUNTING_LANES = 128
@@ -151,6 +153,13 @@ class RandomSums(_OfSums):
     @property
     def visits_rows_in_turn(self) -> bool:
         return self.scheme == "split_sample"
+
+    def block(self, route: Route, sample: Floats) -> int:
+        # A block runs on after Ctrl-C, and one of all the lanes would hold up the next call.
+        is_huge = self.scheme == "bootstrap" and len(sample) > _LARGEST_N_IN_ALL_LANES
+        if is_huge and not route.is_host and on_cpu():
+            return _LANES_FOR_A_HUGE_SAMPLE
+        return super().block(route, sample)
 
     def __call__(self, numbers: Array, key: Array, sample: Columns) -> Array:
         terms, states = self.statistic.terms, streams(key, numbers)

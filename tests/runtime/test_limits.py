@@ -78,6 +78,18 @@ def test_a_large_call_is_many_short_pieces(monkeypatch, on_route):
     assert found.lower[-1] == pytest.approx(jconf.binomial_interval(2_199_999, 3e6, "wald").lower)
 
 
+def test_the_bootstrap_of_a_huge_sample_is_short_pieces_too(monkeypatch):
+    pieces, run = [], threads.in_threads
+    monkeypatch.setattr(
+        threads,
+        "in_threads",
+        lambda f, items, most: pieces.extend(items) or run(f, items[:1], most),
+    )
+    sample = np.arange(2e6)
+    jconf.resample_interval(sample, resamples=1000)
+    assert 0 < max(np.diff(spans).max() for spans in pieces) * len(sample) <= 2**27
+
+
 def test_hopeless_studies_are_refused_before_they_start(cli):
     outcome = cli("simulate", "chi2(1)", "--n", "1e7", "--reps", "1e12")
     assert (outcome.status, "years on one worker" in outcome.err) == (2, True)
