@@ -11,7 +11,7 @@ from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import block_spans
 from jconf.runtime.devices import active_devices
 from jconf.runtime.precision import float64
-from jconf.runtime.routes import DEVICE, Route
+from jconf.runtime.routes import DEVICE, HOST, Route
 
 MOST_RESAMPLES_PER_CALL = 2**16
 
@@ -36,6 +36,9 @@ class Task(abc.ABC):
         """Then each step is too narrow for an accelerator."""
         return False
 
+    def on_host(self, blocks: list[Array], key: Array, operands: Any) -> list[Floats]:
+        return [HOST.run(self, (), numbers, key, operands) for numbers in blocks]
+
     @abc.abstractmethod
     def route(self, sample: Floats, resamples: int) -> Route: ...
 
@@ -47,7 +50,7 @@ def evaluate(task: Task, numbers: range, sample: Floats, seed: int = 0) -> Float
     if route.is_host:
         block, operands = task.block(route, sample), task.operands(route, sample)
         parts = np.split(np.arange(numbers.start, numbers.stop), range(block, len(numbers), block))
-        return np.concatenate([route.run(task, (), part, key, operands) for part in parts])
+        return np.concatenate(task.on_host(parts, key, operands))
     with float64(prefers_cpu=task.visits_rows_in_turn):
         return _evaluate_compiled(task, numbers, sample, key)
 

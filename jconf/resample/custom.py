@@ -16,7 +16,7 @@ from jconf.runtime.routes import HOST
 from jconf.runtime.user_functions import HostFunction, first_that_works, has_axis, in_jax_or_on_host
 
 # Enough that the overhead of a call to SciPy does not show.
-_VALUES_PER_CALL = 2**17
+_VALUES_PER_CALL = 2**18
 _HOST_SECONDS_PER_VALUE = 2e-8
 _HOST_SECONDS_PER_CALL = 2e-5
 _RETURNS = "one real number (for several, call resample_interval once for each)"

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from typing import Any, ClassVar
 
 from jconf.resample.blocks import Task, evaluate
@@ -9,16 +10,21 @@ from jconf.resample.draws import Scheme, drawn_rows, is_taken, resample_size, st
 from jconf.resample.enumeration import combination_table, numbered_rows
 from jconf.resample.statistics import Statistic
 from jconf.runtime.arrays import Array, namespace
-from jconf.runtime.routes import Route
+from jconf.runtime.routes import HOST, Route
+from jconf.runtime.threads import made_ahead
 
 _LANES_OF_A_SCAN = 128
+_DRAWS_IN_CACHE = 2**16
 
 
 def random_rows(scheme: Scheme, states: Array, n: int) -> Array:
     """The rows of each resample, as (resamples, size). A subsample's rows are in order."""
     xp = namespace(states)
     if scheme == "bootstrap":
-        return drawn_rows(states[:, None], xp.arange(n), n)
+        # NumPy makes many temporary arrays here, and large ones cost more to allocate than to fill.
+        step = max(1, _DRAWS_IN_CACHE // n) if xp.is_host else len(states)
+        parts = (states[start : start + step, None] for start in range(0, len(states), step))
+        return xp.concatenate([drawn_rows(part, xp.arange(n), n) for part in parts])
 
     def visit(taken: Array, row: Array) -> tuple[Array, Array]:
         return taken + is_taken(states, row, taken, n), taken
@@ -86,6 +92,18 @@ class Random(_OfRows):
         return self.statistic.of_each(
             numbers, sample, lambda: random_rows(self.scheme, states, len(sample))
         )
+
+    def on_host(self, blocks: list[Array], key: Array, operands: Any) -> list[Array]:
+        """Other threads draw the rows. The user's function need not be safe to call from them."""
+
+        def rows_of(numbers: Array) -> Array:
+            return random_rows(self.scheme, streams(key, numbers), len(operands))
+
+        drawn = made_ahead(functools.partial(HOST.run, rows_of, ()), blocks)
+        return [
+            self.statistic.of_each(numbers, operands, lambda rows=rows: rows)
+            for numbers, rows in zip(blocks, drawn, strict=True)
+        ]
 
     def block(self, route: Route, sample: Any) -> int:
         return self.statistic.block(sample, 1 if self.scheme == "bootstrap" else _LANES_OF_A_SCAN)

@@ -1,11 +1,12 @@
 """Using every core. XLA gives work that fits in the cache to one, so each needs its own calls."""
 
+import collections
 import contextlib
 import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from jconf.runtime.devices import active_devices, on_cpu
@@ -51,6 +52,24 @@ def in_threads(
         return list(pool.map(call, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for running items
+
+
+def made_ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`map`, while other threads make the next few results."""
+    threads = min(core_count(), len(items))
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    started: collections.deque[Future[Result]] = collections.deque()
+    try:
+        for item in items:
+            started.append(pool.submit(function, item))
+            if len(started) > threads:
+                yield started.popleft().result()
+        yield from (future.result() for future in started)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
