@@ -17,8 +17,10 @@ def anne(k: Array, z: Array) -> Offsets:
     return _inverted_pivot(k * z**2 / 2, z)
 
 
-def kott_liu(k: Array, z: Array) -> Offsets:
-    return _inverted_pivot(_edgeworth_shift(k, z), z)
+def kott_liu(k: Array, z: Array, skewness: Array = None) -> Offsets:
+    """In a finite population the `skewness` of x̄ differs from `k`, its covariance with s²."""
+    excess = 0 if skewness is None else (1 - z**2) * (skewness - k) / 6
+    return _inverted_pivot(_edgeworth_shift(k, z) + excess, z)
 
 
 def kott_liu_tabulated(k: Array, z: Array) -> Offsets:

@@ -30,7 +30,7 @@ class _Default(int):
     """A number that the caller did not choose."""
 
 
-_LAST = _Default(-1)
+LAST = _Default(-1)
 
 
 def mean_interval(
@@ -40,7 +40,7 @@ def mean_interval(
     level: float | None = None,
     alpha: float | None = None,
     side: str = "two-sided",
-    axis: int | str | None = _LAST,
+    axis: int | str | None = LAST,
     nan_policy: str = "raise",
 ) -> Interval:
     """A confidence interval for the mean of the population that `sample` was drawn from.
@@ -91,13 +91,14 @@ def mean_interval(
     method = name_of_kernel(method)
     chosen = find_method(method) if isinstance(method, str) else method
     nan_policy = choose("nan_policy", nan_policy, ("raise", "omit", "propagate"))
-    values, axes = _check_sample(sample, axis, nan_policy)
-    sizes = _check_sizes(
+    values, axes = check_sample(sample, axis, nan_policy)
+    sizes = check_sizes(
         values, label, chosen.fewest if isinstance(chosen, Method) else 1, nan_policy
     )
-    moments, is_wanted = _moments(values), sizes > 0
+    moments, is_wanted = moments_of(values), sizes > 0
     if isinstance(chosen, Method):
-        lower, upper = _named_bounds(chosen, moments, confidence)
+        with np.errstate(all="ignore"):
+            lower, upper = chosen.bounds(moments, critical_values(chosen, moments, confidence))
     else:
         lower, upper = custom_bounds(label, chosen, values, sizes, confidence.kernel_alpha)
     _warn_of_points(values, (moments.se == 0) & (lower == upper) & is_wanted)
@@ -119,24 +120,26 @@ def _warn_of_points(values: Floats, is_a_point: Any) -> None:
 
 def describe_sample(sample: Floats) -> Moments:
     """The moments of a sample that `mean_interval` has accepted, as plain numbers."""
-    return Moments(*map(float, _moments(sample)))
+    return Moments(*map(float, moments_of(sample)))
 
 
-def _check_sample(sample: Any, axis: Any, nan_policy: str) -> tuple[Floats, Axes]:
+def check_sample(
+    sample: Any, axis: Any, nan_policy: str, name: str = "sample"
+) -> tuple[Floats, Axes]:
     """The observations along the last axis, and the labels of the other axes."""
-    values, axes = np.atleast_1d(real_array("sample", sample)), axes_of(sample)
-    if axis is _LAST and is_a(sample, "pandas", "DataFrame"):
+    values, axes = np.atleast_1d(real_array(name, sample)), axes_of(sample)
+    if axis is LAST and is_a(sample, "pandas", "DataFrame"):
         warn(
-            "sample is a DataFrame, and each of its rows is taken as a sample; pass axis=0 for "
+            f"{name} is a DataFrame, and each of its rows is taken as a sample; pass axis=0 for "
             "an interval for each column, or axis=1 to confirm the rows"
         )
     if isinstance(axis, str) and axis in (dims := [each.dim for each in axes]):
         axis = dims.index(axis)
     if nan_policy == "raise":
         rule = 'hold no NaN (pass nan_policy="omit" to leave missing values out, or "propagate")'
-        require("sample", values, ~np.isnan(values), rule)
+        require(name, values, ~np.isnan(values), rule)
     rule = f"be finite and at most {LARGEST_VALUE:g} in size"
-    require("sample", values, ~(np.abs(values) > LARGEST_VALUE), rule)
+    require(name, values, ~(np.abs(values) > LARGEST_VALUE), rule)
     if axis is None:
         values, axes = values.ravel(), ()
     else:
@@ -144,11 +147,11 @@ def _check_sample(sample: Any, axis: Any, nan_policy: str) -> tuple[Floats, Axes
         values, axes = np.moveaxis(values, axis, -1), axes[:axis] + axes[axis + 1 :]
     largest = np.fmax.reduce(np.abs(values), axis=-1, initial=0)
     rule = f"reach {SMALLEST_SCALE:g} in size (rescale it)"
-    require("sample", largest, (largest == 0) | (largest >= SMALLEST_SCALE), rule)
+    require(name, largest, (largest == 0) | (largest >= SMALLEST_SCALE), rule)
     return values, axes
 
 
-def _check_sizes(values: Floats, label: str, fewest: int, nan_policy: str) -> Any:
+def check_sizes(values: Floats, label: str, fewest: int, nan_policy: str) -> Any:
     """How many values each sample has, or 0 for one that gets NaN bounds."""
     length, sizes = values.shape[-1], np.count_nonzero(~np.isnan(values), axis=-1)
     if nan_policy == "propagate":
@@ -163,7 +166,7 @@ def _check_sizes(values: Floats, label: str, fewest: int, nan_policy: str) -> An
     return sizes
 
 
-def _moments(values: Floats) -> Moments:
+def moments_of(values: Floats) -> Moments:
     """In NumPy at any size: a few passes over the data cost less than sending them to a device."""
     if not values.shape[-1]:
         values = np.full((*values.shape[:-1], 1), np.nan)
@@ -181,17 +184,14 @@ def _moments(values: Floats) -> Moments:
     return Moments(*moments.reshape(len(moments), *values.shape[:-1]))
 
 
-def _named_bounds(method: Method, moments: Moments, confidence: Confidence) -> tuple[Any, Any]:
-    critical: Any = confidence.z
-    if method.quantile != "normal":
-        with np.errstate(all="ignore"):
-            df, place = np.unique(method.df(moments), return_inverse=True)
-        route = choose_route(len(df) * _HOST_SECONDS_PER_STUDENT)
-        alpha = np.float64(confidence.kernel_alpha)
-        (found,) = in_batches(route, _student, (), [df], alpha, lanes_on_a_cpu=1024, outputs=1)
-        critical = found[place].reshape(np.shape(moments.n))
-    with np.errstate(all="ignore"):
-        return method.bounds(moments, critical)
+def critical_values(method: Method, moments: Moments, confidence: Confidence) -> Any:
+    if method.quantile == "normal":
+        return confidence.z
+    df, place = np.unique(method.df(moments), return_inverse=True)
+    route = choose_route(len(df) * _HOST_SECONDS_PER_STUDENT)
+    alpha = np.float64(confidence.kernel_alpha)
+    (found,) = in_batches(route, _student, (), [df], alpha, lanes_on_a_cpu=1024, outputs=1)
+    return found[place].reshape(np.shape(moments.n))
 
 
 def _student(df: tuple[Array], alpha: Array) -> tuple[Array]:

@@ -2,38 +2,37 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from jconf.arguments.numbers import Floats
-from jconf.plot.style import COLOURS, NOMINAL_LINE, literal, prepare_axes
+from jconf.plot.style import COLOURS, MOST_PANELS, NOMINAL_LINE, literal, prepare_axes
+from jconf.resample.result import ResampleInterval, elements_of
 from jconf.results.wording import describe_confidence
-
-if TYPE_CHECKING:
-    from jconf.resample.result import ResampleInterval
 
 _BINS = 70
 _HIDDEN_TAIL = 2e-4
 
 
 def resampling(
-    result: "ResampleInterval | Sequence[ResampleInterval]", ax: Axes | None = None
+    result: ResampleInterval | Sequence[ResampleInterval], ax: Axes | None = None
 ) -> Any:
     """The resampling distribution, with its interval.
 
     Parameters
     ----------
     result
-        From `resample_interval`; or a list of them, which get a panel each on one scale.
+        From `resample_interval` or `two_sample_interval`; or a list of them, which get a panel
+        each on one scale.
     ax
         Where to draw; by default in a new figure.
 
     Returns
     -------
     Axes or Figure
-        The Figure for a list of results.
+        The Figure for a list of results, or for a statistic that returns an array.
 
     Examples
     --------
@@ -45,25 +44,33 @@ def resampling(
     results: list[Any] = list(result) if isinstance(result, list | tuple) else [result]
     if not results or not all(hasattr(each, "probabilities") for each in results):
         raise ValueError(f"result must come from resample_interval, got {result!r:.80}")
+    # The elements of an array may be in different units.
+    is_alike = not any(np.ndim(each.estimate) for each in results)
+    results = [element for each in results for element in elements_of(each)]
     spans = np.array([_span(each) for each in results])
-    span = spans[:, 0].min(), spans[:, 1].max()
-    if not isinstance(result, list | tuple):
-        return _draw(results[0], prepare_axes(ax), span)
+    if is_alike:
+        spans[:] = spans[:, 0].min(), spans[:, 1].max()
+    if is_alike and not isinstance(result, list | tuple):
+        return _draw(results[0], prepare_axes(ax), spans[0])
     if ax is not None:
         raise ValueError("ax takes one result; pass one, or leave ax out to get a panel for each")
+    if not is_alike and len(results) > MOST_PANELS:
+        raise ValueError(f"this would take {len(results):,} panels; the limit is {MOST_PANELS}")
     import matplotlib.pyplot as plt
 
     size = 7.5, 1.2 + 2.2 * len(results)
     figure, panels = plt.subplots(
-        len(results), figsize=size, sharex=True, squeeze=False, layout="constrained"
+        len(results), figsize=size, sharex=is_alike, squeeze=False, layout="constrained"
     )
-    for each, panel in zip(results, panels[:, 0], strict=True):
+    for each, panel, span in zip(results, panels[:, 0], spans, strict=True):
         panel.spines[["top", "right"]].set_visible(False)
-        _draw(each, panel, span).label_outer()
+        _draw(each, panel, span)
+        if is_alike:
+            panel.label_outer()
     return figure
 
 
-def _span(result: "ResampleInterval") -> tuple[float, float]:
+def _span(result: ResampleInterval) -> tuple[float, float]:
     """The bounds, the estimate and all of the distribution but its thinnest tails."""
     ends = np.searchsorted(np.cumsum(result.probabilities), [_HIDDEN_TAIL, 1 - _HIDDEN_TAIL])
     points = [result.estimate, *_closed_ends(result), *result.values[ends]]
@@ -72,12 +79,12 @@ def _span(result: "ResampleInterval") -> tuple[float, float]:
     return min(finite) - margin, max(finite) + margin
 
 
-def _closed_ends(result: "ResampleInterval") -> list[float]:
+def _closed_ends(result: ResampleInterval) -> list[float]:
     ends = {"upper": result.lower, "lower": result.upper}
     return [end for side, end in ends.items() if result.side != side and math.isfinite(end)]
 
 
-def _draw(result: "ResampleInterval", ax: Axes, span: tuple[float, float]) -> Axes:
+def _draw(result: ResampleInterval, ax: Axes, span: tuple[float, float]) -> Axes:
     shown = (span[0] <= result.values) & (result.values <= span[1])
     values, probabilities = result.values[shown], result.probabilities[shown]
     # Equal sums that were added up in another order differ in their last digits.

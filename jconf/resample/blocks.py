@@ -16,6 +16,7 @@ from jconf.runtime.routes import DEVICE, HOST, Route
 MOST_RESAMPLES_PER_CALL = 2**16
 
 _MOST_DRAWS_PER_CALL = 2**27  # so that little runs on after Ctrl-C
+_NO_KEY = np.zeros(2, np.uint32)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +32,15 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def block(self, route: Route, sample: Floats) -> int: ...
 
+    def draws(self, sample: Floats) -> int:
+        """Roughly how many rows one resample visits."""
+        return len(sample)
+
+    @property
+    def outputs(self) -> int:
+        """How many values one resample gives, if that may be many."""
+        return 1
+
     @property
     def visits_rows_in_turn(self) -> bool:
         """Then each step is too narrow for an accelerator."""
@@ -43,34 +53,31 @@ class Task(abc.ABC):
     def route(self, sample: Floats, resamples: int) -> Route: ...
 
 
-def evaluate(task: Task, numbers: range, sample: Floats, seed: int = 0) -> Floats:
+def evaluate(task: Task, numbers: range, sample: Any, key: Array = _NO_KEY) -> Floats:
     """The task's result for each number, the same on any number of cores or devices."""
-    route = task.route(sample, len(numbers))
-    key = np.random.SeedSequence(seed).generate_state(2)
-    if route.is_host:
-        block, operands = task.block(route, sample), task.operands(route, sample)
+    if task.route(sample, len(numbers)).is_host:
+        block, operands = task.block(HOST, sample), task.operands(HOST, sample)
         parts = np.split(np.arange(numbers.start, numbers.stop), range(block, len(numbers), block))
         return np.concatenate(task.on_host(parts, key, operands))
     with float64(prefers_cpu=task.visits_rows_in_turn):
         return _evaluate_compiled(task, numbers, sample, key)
 
 
-def _evaluate_compiled(task: Task, numbers: range, sample: Floats, key: Array) -> Floats:
-    route = DEVICE
-    block, operands = task.block(route, sample), task.operands(route, sample)
+def _evaluate_compiled(task: Task, numbers: range, sample: Any, key: Array) -> Floats:
+    block, operands = task.block(DEVICE, sample), task.operands(DEVICE, sample)
     devices, blocks = len(active_devices()), -(-len(numbers) // block)
-    room = max(1, MOST_RESAMPLES_PER_CALL // block)
-    most = max(1, min(room, _MOST_DRAWS_PER_CALL // (len(sample) * block)))
-    workers = devices * min(blocks, route.threads())
+    room = max(1, MOST_RESAMPLES_PER_CALL // (block * task.outputs))
+    most = max(1, min(room, _MOST_DRAWS_PER_CALL // (task.draws(sample) * block)))
+    workers = devices * min(blocks, DEVICE.threads())
     shares = workers * -(-blocks // (most * workers))
     calls = block_spans(numbers, block, shares).reshape(-1, devices, 2)
 
     def compute(spans: Any) -> Floats:
-        found = np.asarray(route.run(compute_span, (task, room, block), spans.T, key, operands))
+        found = np.asarray(DEVICE.run(compute_span, (task, room, block), spans.T, key, operands))
         return np.concatenate([found[: b - a, ..., i] for i, (a, b) in enumerate(spans)])
 
     compute(np.zeros_like(calls[0]))  # compile once, here, and not in every thread
-    return np.concatenate(route.map(compute, list(calls)))
+    return np.concatenate(DEVICE.map(compute, list(calls)))
 
 
 def compute_span(

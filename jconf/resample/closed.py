@@ -31,9 +31,20 @@ def count_of_ones(scheme: Scheme, ones: int, n: int) -> tuple[Ranks, Floats]:
         counts = _window(ones * size / n, n, max(0, size - n + ones), min(size, ones))
         k = counts[:-1].astype(np.float64)
         ratios = (ones - k) * (size - k) / ((k + 1) * (n - ones - size + k + 1))
+    return counts, _from_ratios(ratios)
+
+
+def count_below(share: float, n: int) -> tuple[Ranks, Floats]:
+    """The same for the binomial count of observations below the true quantile."""
+    counts = _window(share * n, n, n if share == 1 else 0, n)
+    k = counts[:-1].astype(np.float64)
+    return counts, _from_ratios((n - k) * share / ((k + 1) * (1 - share)))
+
+
+def _from_ratios(ratios: Floats) -> Floats:
     # Outwards from the mode, where the ratio of neighbours passes 1, nothing overflows.
     rising, falling = ratios[ratios > 1], ratios[ratios <= 1]
-    return counts, np.concatenate([np.cumprod(1 / rising[::-1])[::-1], [1], np.cumprod(falling)])
+    return np.concatenate([np.cumprod(1 / rising[::-1])[::-1], [1], np.cumprod(falling)])
 
 
 def order_statistic(scheme: Scheme, k: int, n: int) -> tuple[Ranks, Floats]:

@@ -1,96 +1,288 @@
-"""A user's function as the statistic, and the form in which it takes its sample."""
+"""A user's function as the statistic, and the form in which it takes its samples."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from jconf.arguments.columns import NamedColumns
+from jconf.arguments.labels import Axes, axes_of, is_a
 from jconf.arguments.numbers import Floats
-from jconf.resample.rows import OfWholeResamples
+from jconf.resample.arguments import Call, EqualUnits, Given, UnequalUnits, layout_of
+from jconf.resample.distribution import ResamplingDistribution
+from jconf.resample.draws import Grouping, Scheme, Units
+from jconf.resample.rows import Drawn, OfWholeResamples
 from jconf.resample.samples import Sample, take
-from jconf.runtime.routes import HOST
-from jconf.runtime.user_functions import HostFunction, first_that_works, has_axis, in_jax_or_on_host
+from jconf.resample.sources import FEWER_RESAMPLES, Whole, count_enumerated
+from jconf.resample.variants import VARIANTS
+from jconf.runtime.precision import float64, float64_if_loaded
+from jconf.runtime.routes import HOST, Route
+from jconf.runtime.user_functions import (
+    HostFunction,
+    first_that_works,
+    has_axis,
+    in_jax_or_on_host,
+    note_if_long,
+    note_long_work,
+    real_numbers,
+)
 
 # Enough that the overhead of a call to SciPy does not show.
 _VALUES_PER_CALL = 2**18
 _HOST_SECONDS_PER_VALUE = 2e-8
 _HOST_SECONDS_PER_CALL = 2e-5
-_RETURNS = "one real number (for several, call resample_interval once for each)"
+_SECONDS_TO_COMPILE = 0.05
+_MOST_UNITS_AT_ONCE = 2**24
+_RETURNS = "real numbers, as many for any resample"
+
+
+def _take(form: Any, rows: Any) -> Any:
+    if isinstance(form, np.ndarray) and isinstance(rows, np.ndarray):
+        return form.take(rows, axis=0, mode="clip")
+    return (take(form, each) for each in rows)
+
+
+def _repeat(form: Any, count: int) -> Any:
+    """Copies, since the function may change them."""
+    return _take(form, np.tile(np.arange(len(form)), (count, 1)))
+
+
+def _whole(units: Sequence[Units], count: int = 1) -> list[Any]:
+    return [np.tile(np.arange(each.n), (count, 1)) for each in units]
+
+
+def _arguments(sample: Given, units: Sequence[Units]) -> list[Any]:
+    """Those for the samples themselves."""
+    return [next(iter(each)) for each in sample.resamples(_whole(units), _take, _repeat)]
 
 
 @dataclasses.dataclass(frozen=True)
 class HostStatistic(OfWholeResamples):
     function: HostFunction
-    route = HOST
+    shape: tuple[int, ...]
+    axes: Axes
 
-    def of(self, sample: Any) -> float:
-        return float(
-            self.function.of_each(self._resamples(sample, np.arange(len(sample))[None]))[0, 0]
+    @property
+    def outputs(self) -> int:
+        return self.function.count
+
+    def of(self, *arguments: Any) -> Floats:
+        with float64_if_loaded():
+            return self.function(*arguments)
+
+    def of_each(self, numbers: Any, sample: Given, drawn: Callable[[], Drawn]) -> Floats:
+        units, order = drawn(), np.arange(len(numbers))
+        if sample.is_ragged:  # a JAX function is compiled for each length, and few are kept
+            order = np.lexsort(_lengths(sample, units))
+            units = [each[order] for each in units]
+        resamples = sample.resamples(units, _take, _repeat)
+        found = np.empty((len(numbers), self.outputs))
+        with np.errstate(all="ignore"), float64_if_loaded():
+            if not self.function.takes_axis:
+                found[order] = [self.function(*each) for each in zip(*resamples, strict=True)]
+                return found
+            at_once = real_numbers(self.function.call(*resamples, axis=-1))
+        if at_once is None or at_once.size != found.size:
+            raise ValueError(f"the statistic must return {_RETURNS} along its axis")
+        return at_once.reshape(self.outputs, -1).T
+
+    def route(self, sample: Given, resamples: int) -> Route:
+        return HOST
+
+    def rows(self, sample: Given) -> int:
+        return sum(form.size for form in sample.forms)
+
+    def block(self, route: Route, sample: Given, least: int) -> int:
+        if sample.is_ragged:
+            return max(1, _MOST_UNITS_AT_ONCE // self.rows(sample))
+        most = _VALUES_PER_CALL // self.rows(sample) if self.function.takes_axis else 256
+        return max(1, min(max(most, least), 64 * _VALUES_PER_CALL // self.rows(sample)))
+
+    def with_axis(self, sample: Given, units: Sequence[Units]) -> "HostStatistic":
+        """Itself, but given many resamples at once if that gives the same values."""
+        if sample.is_ragged or not all(_is_flat(form) for form in sample.forms):
+            return self
+        at_once = dataclasses.replace(
+            self, function=dataclasses.replace(self.function, takes_axis=True)
         )
+        # Examples that differ show whether an `axis` keeps them apart; more of them than there
+        # are outputs, whether it puts them last.
+        count = 3 + (self.outputs == 3)
+        rng = np.random.default_rng(0)
+        drawn = [
+            np.where(rng.random(each.shape) < 0.3, each[:, ::-1], each)
+            for each in _whole(units, count)
+        ]
+        try:
+            found = [
+                way.of_each(np.arange(count), sample, lambda: drawn) for way in (self, at_once)
+            ]
+        except ValueError:
+            return self
+        return at_once if np.allclose(found[0], found[1], 1e-9, 0, True) else self
 
-    def of_each(self, numbers: Any, sample: Any, rows: Any) -> Floats:
-        return self.function.of_each(self._resamples(sample, rows()))[0]
 
-    @staticmethod
-    def _resamples(sample: Any, rows: Any) -> Any:
-        if isinstance(sample, np.ndarray):
-            return sample.take(rows, axis=0, mode="clip")
-        return (take(sample, each) for each in rows)
+def _is_flat(form: Any) -> bool:
+    return isinstance(form, np.ndarray) and form.ndim == 1
 
-    def operands(self, sample: Any) -> Any:
-        return sample
 
-    def block(self, sample: Any, least: int) -> int:
-        most = _VALUES_PER_CALL // sample.size if self.function.takes_axis else 256
-        return max(1, min(max(most, least), 64 * _VALUES_PER_CALL // sample.size))
+def _lengths(sample: Given, drawn: Drawn) -> list[Any]:
+    return [
+        layout.lengths[units].sum(axis=1)
+        for layout, units in zip(sample.layouts, drawn, strict=True)
+        if isinstance(layout, UnequalUnits)
+    ]
 
-    def note_if_long(self, sample: Any, resamples: int) -> None:
-        count = self.block(sample, 1) // 4 + 1 if self.function.takes_axis else 2
-        rows = np.tile(np.arange(len(sample)), (count, 1))
-        examples = self._resamples(sample, rows)
-        self.function.note_if_long(
-            resamples, examples if self.function.takes_axis else list(examples)
+
+class Custom(Whole):
+    """`groupings` has an entry for each sample, or one for them all if they are paired."""
+
+    statistic: Any
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        samples: Sequence[Sample],
+        groupings: Sequence[Grouping | None],
+        method: str,
+        resamples: int | None,
+    ) -> None:
+        is_weighted = any(each is not None and each.weights is not None for each in groupings)
+        self.call, scheme = Call.of(function, len(samples), is_weighted), VARIANTS[method].scheme
+        self.is_plain = all(each is None for each in groupings)
+        self.units = tuple(
+            Units.of(len(sample.values)) if grouping is None else grouping.units
+            for sample, grouping in zip(samples, groupings, strict=False)
         )
+        layouts = tuple(layout_of(grouping, is_weighted) for grouping in groupings)
+        ways = [
+            Given(tuple(each.forms[min(way, len(each.forms) - 1)] for each in samples), layouts)
+            for way in range(max(len(each.forms) for each in samples))
+        ]
+        whole = [each.n for each in self.units]
+        self.sizes = [whole, [each.size(scheme) for each in self.units]]
+        if method == "bca":
+            self.sizes += (whole - np.eye(len(whole), dtype=int)).tolist()
+        count = resamples or self._count_enumerated(scheme, 1) or FEWER_RESAMPLES
+        per_call = _HOST_SECONDS_PER_CALL * (not has_axis(function))
+        seconds = count * (sum(each.size for each in samples) * _HOST_SECONDS_PER_VALUE + per_call)
 
+        def each_way(check: Callable[[Given], Any]) -> Callable[[], Any]:
+            return lambda: first_that_works([functools.partial(check, given) for given in ways])
 
-def user_statistic(
-    function: Callable[..., Any], sample: Sample, sizes: set[int], resamples: int
-) -> tuple[OfWholeResamples, Any]:
-    """The function, and the first of the sample's forms that it takes."""
+        if ways[0].is_ragged:
+            self.statistic, self.sample = each_way(self._ragged)()
+        else:
+            self.statistic, self.sample = in_jax_or_on_host(
+                function, each_way(self._in_jax), each_way(self._on_host), seconds
+            )
+        self.estimate = self.statistic.of(*_arguments(self.sample, self.units))
+        if self.statistic.outputs > 1:
+            self.shape, self.axes = self.statistic.shape, getattr(self.statistic, "axes", ())
+        is_alike = all((each.values == each.values[0]).all() for each in samples)
+        self.is_constant = self.is_plain and is_alike
+        self._note_if_long(count + sum(whole) * (method == "bca"))
 
-    def in_jax(form: Any) -> tuple[OfWholeResamples, Any]:
+    def _in_jax(self, given: Given) -> tuple[Any, Given]:
         from jconf.resample.compiled import trace_statistic
 
-        if isinstance(form, np.ndarray):
-            return trace_statistic(function, form, sizes), form
-        if form.ndim == 1:
+        sizes = list(dict.fromkeys(map(tuple, self.sizes)))
+        if all(isinstance(form, np.ndarray) for form in given.forms):
+            return trace_statistic(self.call, given, sizes), given
+        if any(is_a(form, "pandas", "Series") for form in given.forms):
             raise ValueError("it needs pandas")
-        columns = NamedColumns.of(form)
-        statistic = trace_statistic(function, columns, sizes)
+        forms = (f if isinstance(f, np.ndarray) else NamedColumns.of(f) for f in given.forms)
+        columns = given._replace(forms=tuple(forms))
+        statistic = trace_statistic(self.call, columns, sizes)
         # The same words can mean other things to pandas, whose std divides by n - 1.
         try:
-            expected = on_host(form)[0].of(form)
+            expected = self._on_host(given)[0].of(*_arguments(given, self.units))
         except ValueError:
             return statistic, columns
-        if not math.isclose(statistic.of(columns), expected, rel_tol=1e-12):
+        found = statistic.of(*_arguments(columns, self.units))
+        if found.shape != expected.shape or not np.allclose(found, expected, 1e-12, 0):
             raise ValueError("it needs pandas")
         return statistic, columns
 
-    def on_host(form: Any) -> tuple[OfWholeResamples, Any]:
-        unchecked = HostFunction(function, "the statistic", "statistic(sample)", 1, _RETURNS)
-        if not isinstance(form, np.ndarray):
-            return HostStatistic(unchecked.tried_on([take(form, np.arange(len(form)))])), form
-        # A third example with other values shows whether an `axis` keeps the samples apart.
-        examples = np.array([form, form[::-1], form[np.r_[1, 1 : len(form)]]])
-        checked = unchecked.tried_on(examples if has_axis(function) else examples[:1])
-        return HostStatistic(checked), form
+    def _on_host(self, given: Given) -> tuple[HostStatistic, Given]:
+        unchecked = HostFunction(self.call, "the statistic", self.call.usage, 1, _RETURNS)
+        with float64_if_loaded():
+            result = unchecked.call(*_arguments(given, self.units))
+        numbers, self.uses_jax = real_numbers(result), is_a(result, "jax", "Array")
+        if numbers is None or not numbers.size:
+            raise ValueError(f"the statistic must return {_RETURNS}, got {result!r:.80}")
+        checked = dataclasses.replace(unchecked, count=numbers.size)
+        statistic = HostStatistic(checked, numbers.shape, axes_of(result))
+        is_vectorized = has_axis(self.call.function)
+        return statistic.with_axis(given, self.units) if is_vectorized else statistic, given
 
-    def each_form(way: Callable[[Any], Any]) -> Callable[[], Any]:
-        return lambda: first_that_works([functools.partial(way, form) for form in sample.forms])
+    def _ragged(self, given: Given) -> tuple[HostStatistic, Given]:
+        """A JAX function is compiled whole for each length, and not step by step."""
+        statistic, _ = self._on_host(given)
+        if not self.uses_jax or not all(isinstance(form, np.ndarray) for form in given.forms):
+            return statistic, given
+        from jconf.resample.compiled import trace_statistic
 
-    each = sample.size * _HOST_SECONDS_PER_VALUE + _HOST_SECONDS_PER_CALL * (not has_axis(function))
-    return in_jax_or_on_host(function, each_form(in_jax), each_form(on_host), resamples * each)
+        plain = Given(given.forms, (EqualUnits(None),) * len(given.forms))
+        try:
+            with float64():
+                traced = trace_statistic(self.call, plain, [list(map(len, given.forms))])
+        except ValueError:
+            return statistic, given
+        function = dataclasses.replace(statistic.function, function=traced.of)
+        return dataclasses.replace(statistic, function=function), given
+
+    def _note_if_long(self, resamples: int) -> None:
+        statistic, sample = self.statistic, self.sample
+        if not isinstance(statistic, HostStatistic):
+            return
+        if sample.is_ragged and self.uses_jax:
+            ragged = (each for each in sample.layouts if isinstance(each, UnequalUnits))
+            lengths = math.prod(
+                6 * each.lengths.std() * len(each.lengths) ** 0.5 for each in ragged
+            )
+            remedy = (
+                "clusters of unequal sizes compile it anew for each length of resample, so write "
+                "it with NumPy, or give it an argument `weights` and pass weights=1"
+            )
+            note_long_work("the statistic", min(lengths, resamples) * _SECONDS_TO_COMPILE, remedy)
+        elif not sample.is_ragged:
+            count = (
+                statistic.block(HOST, sample, 1) // 4 + 1 if statistic.function.takes_axis else 2
+            )
+            drawn, numbers = _whole(self.units, count), np.arange(count)
+            work = functools.partial(statistic.of_each, numbers, sample, lambda: drawn)
+            note_if_long("the statistic", resamples / count, work)
+
+    def _count_enumerated(self, scheme: Scheme, outputs: int) -> int | None:
+        is_one = self.is_plain and len(self.units) == 1
+        return count_enumerated(scheme, self.units[0].n, outputs) if is_one else None
+
+    def count_enumerated(self, scheme: Scheme) -> int | None:
+        return self._count_enumerated(scheme, self.statistic.outputs)
+
+    def closed_form(self, scheme: Scheme) -> list[ResamplingDistribution] | None:
+        if not self.is_constant:
+            return None
+        parts = [Units.of(each.size(scheme)) for each in self.units]
+        only = self.statistic.of(*_arguments(self.sample, parts))
+        return [ResamplingDistribution(value) for value in only[:, None]]
+
+    def for_scheme(self, scheme: Scheme) -> Given:
+        if not self.sample.is_weighted:
+            return self.sample
+        pairs = zip(self.sample.layouts, self.units, strict=True)
+        layouts = (layout._replace(balance=units.balance(scheme)) for layout, units in pairs)
+        return self.sample._replace(layouts=tuple(layouts))
+
+    def remarks(self, scheme: Scheme) -> list[str]:
+        if self.sample.is_weighted or all(each.balance(scheme).max() == 1 for each in self.units):
+            return []
+        return [
+            "a stratum with an odd number of units has less than its share of a half sample, "
+            "which biases a statistic that pools the strata; use 'bootstrap', or give it an "
+            "argument `weights` and pass weights=1"
+        ]

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -85,24 +86,31 @@ class ResamplingDistribution:
     def sd(self) -> float:
         return self.moments[1]
 
+    def drawn(self, count: int, seed: Any) -> Floats:
+        """So many random values, in the order of their drawing."""
+        return np.random.default_rng(seed).choice(self.values, count, p=self.probabilities)
+
     def sampled(self, resamples: int, seed: int) -> "ResamplingDistribution":
         """What so many random resamples give, drawn from the exact distribution all at once."""
         counts = np.random.default_rng(seed).multinomial(resamples, self.probabilities)
         return ResamplingDistribution(self.values, counts.astype(np.float64), resamples)
 
 
-def collect(batches: Iterable[Floats], resamples: int) -> ResamplingDistribution:
-    """The distribution of random values that come in batches, in bounded memory.
+def collect(batches: Iterable[Floats], resamples: int) -> list[ResamplingDistribution]:
+    """The distribution of each row of random values that come in batches, in bounded memory.
 
     One batch is kept whole. Of more, only as much is kept as Monte Carlo error lets one see.
     """
+
+    def joined(kept: tuple[Floats, Floats], row: Floats) -> tuple[Floats, Floats]:
+        (values, weights), (more, counts) = _thinned(*kept), _merged(row, None)
+        return _merged(np.concatenate([values, more]), np.concatenate([weights, counts]))
+
     batches = iter(batches)
-    values, weights = _merged(next(batches), None)
+    kept = [_merged(row, None) for row in next(batches)]
     for batch in batches:
-        values, weights = _thinned(values, weights)
-        more, counts = _merged(batch, None)
-        values, weights = _merged(np.concatenate([values, more]), np.concatenate([weights, counts]))
-    return ResamplingDistribution(values, weights, resamples)
+        kept = list(map(joined, kept, batch))
+    return [ResamplingDistribution(values, weights, resamples) for values, weights in kept]
 
 
 def _merged(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:

@@ -1,42 +1,42 @@
 """The checked call for split-sample and bootstrap intervals."""
 
-import functools
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.confidence import check_confidence
+from jconf.arguments.design import Design, DesignColumns
 from jconf.arguments.labels import is_a
-from jconf.arguments.names import choose, label_methods
-from jconf.arguments.numbers import Floats, check_seed, whole_number
+from jconf.arguments.names import label_methods
+from jconf.arguments.numbers import Floats
 from jconf.arguments.warning import warn
-from jconf.binomial.interval import binomial_interval
-from jconf.resample import cautions
-from jconf.resample.blocks import evaluate
-from jconf.resample.custom import user_statistic
-from jconf.resample.distribution import ResamplingDistribution, collect
-from jconf.resample.draws import Scheme, resample_size
-from jconf.resample.enumeration import LARGEST_ENUMERATED, count_resamples
+from jconf.resample import order
+from jconf.resample.arguments import takes_samples
+from jconf.resample.bounds import Element, Request
+from jconf.resample.custom import Custom
+from jconf.resample.draws import Grouping
 from jconf.resample.names import named_statistic
 from jconf.resample.result import ResampleInterval
-from jconf.resample.samples import Sample, check_sample, take
-from jconf.resample.statistics import Mean, Statistic, StudentizedMean, count_ones
-from jconf.resample.variants import ALIASES, VARIANTS, Original, acceleration, bca_tails
-from jconf.results.wording import constant_sample
+from jconf.resample.samples import Sample, check_sample, complete_rows, in_pairs
+from jconf.resample.sources import Named, Source
+from jconf.resample.statistics import Correlation, Mean, Quantile, Statistic, StudentizedMean
+from jconf.resample.weighted import named_with_design
+from jconf.survey.interval import why_no_variance
 
-DEFAULT_RESAMPLES = 100_000
-# For more than this many numbers, or for a user's function, whose cost is unknown.
-_LARGE_SAMPLE, _FEWER_RESAMPLES = 2_000, 10_000
-_RESAMPLES_KEPT_WHOLE = 2**22
+HOLDS_NAN = "the sample holds NaN"
 
 
 def resample_interval(
     sample: Any,
     statistic: str | Callable[..., Any] = "mean",
     method: str = "bootstrap",
+    strata: Any = None,
+    clusters: Any = None,
+    weights: Any = None,
     *,
+    paired: bool = False,
+    domain: Any = None,
     resamples: int | None = None,
     seed: int = 0,
     level: float | None = None,
@@ -50,14 +50,23 @@ def resample_interval(
     ----------
     sample
         Numbers; or a 2-D array, a DataFrame or a dictionary of columns, whose rows are resampled
-        whole.
+        whole. Or, as in SciPy, a tuple of samples for a function with an argument for each.
     statistic
         "mean", "median", "quantile(0.9)", "variance", "std", "trimmed_mean(0.1)"; for two
-        columns, "correlation" or "ratio"; or a function from a resample to one number, which
-        must not depend on the order of the rows. One written with JAX is compiled.
+        columns, "correlation" or "ratio"; or a function from a resample to a number or an
+        array, which must not depend on the order of the rows. One written with JAX is compiled.
     method
-        "bootstrap" (percentiles), "split_sample", "normal", "basic", "bca" or, for the mean,
-        "studentized".
+        "bootstrap" (percentiles), "split_sample", "normal", "basic" or "bca"; for the mean,
+        "studentized"; for a median or a quantile, the distribution-free "order_statistics".
+    strata, clusters
+        A label for each row. Whole clusters are resampled, and each stratum by itself.
+    weights
+        A sampling weight for each row. A function gets those of a resample as `weights`.
+    paired
+        Whether the samples of a tuple share their rows. They do if one array of strata, clusters
+        or weights serves them all; independent samples take a tuple of those.
+    domain
+        True for the rows of the group to estimate. Dropping the others would lose the design.
     resamples
         How many to draw at random. By default the interval is exact wherever that is feasible.
     seed
@@ -90,89 +99,74 @@ def resample_interval(
     (12.5, 115.0)
     """
     confidence = check_confidence(level, alpha, side)
-    method = choose("method", method, VARIANTS, ALIASES)
-    seed = check_seed(seed)
-    if resamples is not None:
-        resamples = whole_number("resamples", resamples, 2, cautions.MOST_RESAMPLES)
-    nan_policy = choose("nan_policy", nan_policy, ("raise", "omit", "propagate"))
-    named = _check_statistic(statistic, method)
-    checked = check_sample(sample, nan_policy, is_for_a_function=named is None)
-    values, variant = checked.values, VARIANTS[method]
-    result = functools.partial(
-        ResampleInterval,
-        method=method,
-        statistic=next(iter(label_methods([statistic]))),
-        n=len(values),
-        alpha=confidence.alpha,
-        side=confidence.side,
-        _label=sample.name
-        if is_a(sample, "pandas", "Series") or is_a(sample, "xarray", "DataArray")
-        else None,
-    )
-    if problem := _why_no_interval(values, named, method):
-        if nan_policy != "propagate":
-            raise ValueError(problem)
-        nan, nothing = math.nan, np.empty(0)
-        return result(
-            nan,
-            nan,
-            nan,
-            False,
-            nan,
-            nan,
-            0,
-            None,
-            1.0,
-            (problem,),
-            values=nothing,
-            probabilities=nothing,
-        )
+    request = Request.checked(method, confidence, resamples, seed, nan_policy)
+    named = check_statistic(statistic, request.method)
+    columns = DesignColumns(weights, strata, clusters, None, domain)
+    given = _each_sample(sample, named or statistic, paired, weights is not None)
+    names = ["sample"] if len(given) == 1 else [f"sample[{i}]" for i in range(len(given))]
+    samples = [
+        check_sample(each, request.nan_policy, named is None, name)
+        for each, name in zip(given, names, strict=True)
+    ]
+    apart = None if paired or named or len(samples) == 1 else columns.of_each(len(samples))
+    if apart is None:
+        parts = [complete_rows(in_pairs(samples), columns, request.nan_policy)]
+    else:
+        if any(each.weights is not None for each in apart):
+            apart = [e._replace(weights=1 if e.weights is None else e.weights) for e in apart]
+        parts = [
+            complete_rows([s], c, request.nan_policy) for s, c in zip(samples, apart, strict=True)
+        ]
+    has_name = is_a(sample, "pandas", "Series") or is_a(sample, "xarray", "DataArray")
+    about: dict[str, Any] = {
+        "statistic": next(iter(label_methods([statistic]))),
+        "_label": sample.name if has_name else None,
+    }
+    complete = [part for part in parts if part is not None]
+    if len(complete) < len(parts):
+        return request.no_interval(HOLDS_NAN, n=len(samples[0].values), **about)
+    samples = [each for rows, _ in complete for each in rows]
+    about["n"] = sum(len(rows[0].values) for rows, _ in complete)
+    for rows, design in complete:
+        if problem := why_too_small(rows[0].values, design, named, request.method):
+            return request.no_interval(problem, **about)
 
+    designs = [design for _, design in complete]
+    if request.method == order.ORDER_STATISTICS:
+        return _between_order_statistics(statistic, samples, designs[0], request, about)
     with np.errstate(all="ignore"):
-        measure, sample = _measure(named, statistic, method, checked, resamples)
-        estimate = measure.of(sample)
-        if not math.isfinite(estimate):
-            raise ValueError(
-                f"the statistic of the whole sample is {estimate}; it must be finite, so look "
-                "for a constant column, a division by zero or an overflow"
-            )
-        is_constant = bool((values == values[0]).all())
-        if is_constant:
-            only = measure.of(take(sample, np.arange(resample_size(variant.scheme, len(values)))))
-            resampled = ResamplingDistribution(np.array([only]))
-        else:
-            resampled = _distribution(measure, variant.scheme, sample, resamples, seed)
-        skew = acceleration(measure.leave_one_out(sample)) if method == "bca" else None
-        original = Original(estimate, skew)
-        _check_distribution(resampled, original, method)
-        lower, upper = _bounds(resampled, original, method, measure, sample, confidence)
-        errors = 0.0, 0.0
-        if resampled.resamples is not None:
-            errors = variant.errors(resampled, original, confidence.kernel_alpha, resampled.total)
-        notes = [constant_sample("the sample", values)]
-        if not is_constant:
-            notes = _cautions(resampled, original, method, measure, len(values), confidence)
-    for note in notes:
-        warn(note)
-    return result(
-        lower=lower,
-        upper=upper,
-        estimate=estimate,
-        exact=resampled.resamples is None,
-        lower_mc_se=errors[0] if confidence.has_lower else 0.0,
-        upper_mc_se=errors[1] if confidence.has_upper else 0.0,
-        resamples=resampled.resamples,
-        seed=None if resampled.resamples is None else seed,
-        undefined=resampled.undefined,
-        notes=tuple(notes),
-        values=resampled.values,
-        probabilities=resampled.probabilities,
-    )
+        source = source_of(statistic, samples, designs, request)
+        return request.interval(source, samples[0].values, **about)
 
 
-def _check_statistic(statistic: Any, method: str) -> Statistic | None:
+def _each_sample(sample: Any, statistic: Any, paired: bool, is_weighted: bool) -> list[Any]:
+    """A tuple or a list holds rows, unless the statistic shows that it holds samples."""
+    if not isinstance(sample, tuple | list) or not sample or not all(map(np.iterable, sample)):
+        return [sample]
+    if not isinstance(statistic, Statistic):
+        is_one = len(sample) == 1 and isinstance(sample, tuple)
+        is_many = len(sample) > 1 and takes_samples(statistic, len(sample), is_weighted)
+        # A function of any number of arguments may as well be a wrapper that is given rows.
+        is_tall = len(sample) > max(map(len, sample)) and takes_samples(statistic, 0, False)
+        return list(sample) if paired or is_one or (is_many and not is_tall) else [sample]
+    is_whole = len(sample) == statistic.columns and len(sample[0]) > statistic.columns
+    needs_no_word = len(sample) == 1 or isinstance(statistic, Correlation)
+    if is_whole and isinstance(sample, tuple) and not paired and not needs_no_word:
+        raise ValueError(
+            "for the ratio of paired samples add paired=True; for independent ones use "
+            "two_sample_interval(a, b, contrast='ratio')"
+        )
+    return list(sample) if is_whole and (paired or isinstance(sample, tuple)) else [sample]
+
+
+def check_statistic(statistic: Any, method: str) -> Statistic | None:
     """None for a user's function."""
     named = None if callable(statistic) else named_statistic(statistic)
+    if method == order.ORDER_STATISTICS and not isinstance(named, Quantile):
+        raise ValueError(
+            "method 'order_statistics' is only for the statistics 'median' and 'quantile(q)', "
+            "given by name; for others use 'bca'"
+        )
     if method != "studentized":
         return named
     if named != Mean():
@@ -183,118 +177,61 @@ def _check_statistic(statistic: Any, method: str) -> Statistic | None:
     return StudentizedMean()
 
 
-def _why_no_interval(values: Floats, named: Statistic | None, method: str) -> str | None:
+def why_too_small(
+    values: Floats,
+    design: Design | None,
+    named: Statistic | None,
+    method: str,
+    name: str = "sample",
+) -> str | None:
     n, fewest = len(values), 2 * named.fewest if named and method == "split_sample" else 2
-    if n < fewest:
+    if n < (fewest := 1 if method == order.ORDER_STATISTICS else fewest):
         hint = "; each observation is a row, so transpose it" if values.size > n * fewest else ""
-        return f"sample needs at least {fewest} observations for {method}, got {n}{hint}"
-    return "the sample holds NaN" if np.isnan(values).any() else None
+        return f"{name} needs at least {fewest} observations for {method}, got {n}{hint}"
+    return None if design is None else why_no_variance(design, name)
 
 
-def _measure(
-    named: Statistic | None, statistic: Any, method: str, sample: Sample, resamples: int | None
-) -> tuple[Statistic, Any]:
-    """The statistic, and the sample in the form that it takes."""
-    values, scheme = sample.values, VARIANTS[method].scheme
-    n = len(values)
-    if named is None:
-        sizes = {n, resample_size(scheme, n), n - 1 if method == "bca" else n}
-        is_enumerated = n <= LARGEST_ENUMERATED[scheme]
-        count = resamples or (count_resamples(scheme, n) if is_enumerated else _FEWER_RESAMPLES)
-        measure, form = user_statistic(statistic, sample, sizes, count)
-        measure.note_if_long(form, count + n * (method == "bca"))
-        return measure, form
-    if values.size != n * (named.columns or 0):
+def columns_for(statistic: Any, named: Statistic, samples: Sequence[Sample]) -> Floats:
+    values = samples[0].values
+    if len(samples) > 1:
+        values = np.column_stack([each.values for each in samples])
+    if values.size != len(values) * named.columns:
         raise ValueError(
             f"statistic {statistic!r} takes {'one column' if named.columns == 1 else 'two columns'}"
             f", got a sample of shape {values.shape}; 'correlation' and 'ratio' take two, "
             "and your own function any number"
         )
-    return named, np.sort(values.ravel()) if named.columns == 1 else values
+    return values
 
 
-def _distribution(
-    measure: Statistic, scheme: Scheme, sample: Floats, resamples: int | None, seed: int
-) -> ResamplingDistribution:
-    n = len(sample)
-    if known := measure.closed_form(scheme, sample):
-        return known if resamples is None else known.sampled(resamples, seed)
-    data, restore = measure.prepare(sample, resample_size(scheme, n))
-    if resamples is None and n <= LARGEST_ENUMERATED[scheme]:
-        numbers = range(count_resamples(scheme, n))
-        values, weights = evaluate(measure.enumerating_task(scheme, n), numbers, data).T
-        return ResamplingDistribution(restore(values), weights if scheme == "bootstrap" else None)
-    if resamples is None:
-        is_costly = measure.columns is None or sample.size > _LARGE_SAMPLE
-        resamples = _FEWER_RESAMPLES if is_costly else DEFAULT_RESAMPLES
-    task, numbers = measure.random_task(scheme, n), range(resamples)
-    batches = (
-        restore(evaluate(task, numbers[start : start + _RESAMPLES_KEPT_WHOLE], data, seed))
-        for start in numbers[::_RESAMPLES_KEPT_WHOLE]
-    )
-    return collect(batches, resamples)
+def source_of(
+    statistic: Any, samples: Sequence[Sample], designs: Sequence[Design | None], request: Request
+) -> Source:
+    """There is a design, or None, for each sample; or one for them all if they are paired."""
+    groupings = [None if design is None else Grouping.of(design) for design in designs]
+    if (named := check_statistic(statistic, request.method)) is None:
+        return Custom(statistic, samples, groupings, request.method, request.resamples)
+    values, (grouping,) = columns_for(statistic, named, samples), groupings
+    return Named(named, values) if grouping is None else named_with_design(named, values, grouping)
 
 
-def _check_distribution(resampled: ResamplingDistribution, original: Original, method: str) -> None:
-    if resampled.total == 0:
-        raise ValueError("the statistic is NaN for every resample; it may need more observations")
-    problem = None
-    if method == "normal" and math.isinf(resampled.sd):
-        problem = "the statistic is infinite for some resamples"
-    elif method == "bca" and not np.isfinite(original.acceleration):
-        problem = "the statistic is not finite once some observation is left out"
-    elif method == "bca" and not 0 < resampled.share_below(original.estimate) < 1:
-        problem = "the estimate lies beyond the statistic of every resample"
-    if problem:
+def _between_order_statistics(
+    statistic: str, samples: Sequence[Sample], design: Design | None, request: Request, about: Any
+) -> ResampleInterval:
+    if design is not None:
         raise ValueError(
-            f"method {method!r} has no interval here, since {problem}; use 'bootstrap'"
+            "method 'order_statistics' needs independent, equally weighted observations; with "
+            "strata, clusters or weights use 'bootstrap'"
         )
-
-
-def _bounds(
-    resampled: ResamplingDistribution,
-    original: Original,
-    method: str,
-    measure: Statistic,
-    sample: Floats,
-    confidence: Confidence,
-) -> tuple[float, float]:
-    variant = VARIANTS[method]
-    ones = count_ones(sample) if measure == Mean() and resampled.resamples is None else None
-    if ones is not None and method == variant.scheme:
-        lower, upper = binomial_interval(ones, len(sample), method, **confidence._asdict())
-        return float(lower), float(upper)
-    lower, upper = map(float, variant.bounds(resampled, original, confidence.kernel_alpha))
-    bottom, top = measure.limits(sample)
-    return (
-        lower if confidence.has_lower else min(bottom, upper),
-        upper if confidence.has_upper else max(top, lower),
+    named, confidence = named_statistic(statistic), request.confidence
+    ordered, share = np.sort(columns_for(statistic, named, samples).ravel()), named.share_below
+    lower, upper = map(float, order.order_bounds(ordered, share, confidence.kernel_alpha / 2))
+    notes = order.unbounded_ends((lower, upper), len(ordered), share, confidence)
+    for note in notes:
+        warn(note)
+    bounds = lower if confidence.has_lower else -np.inf, upper if confidence.has_upper else np.inf
+    belief = order.confidence_distribution(ordered, share)
+    element = Element(
+        named.of(ordered), *bounds, 0.0, 0.0, 0.0, belief.values, belief.probabilities
     )
-
-
-def _cautions(
-    resampled: ResamplingDistribution,
-    original: Original,
-    method: str,
-    measure: Statistic,
-    n: int,
-    confidence: Confidence,
-) -> list[str]:
-    tail = confidence.kernel_alpha / 2
-    cut = [tail, tail]
-    if method == "bca":
-        below = resampled.share_below(original.estimate)
-        cut = bca_tails(below, original.acceleration, confidence.kernel_alpha)[0].tolist()
-    used = [confidence.has_lower, confidence.has_upper][:: -1 if method == "basic" else 1]
-    ends = zip(("smallest", "largest"), cut, used, strict=True)
-    tails = {end: share for end, share, is_used in ends if is_used and method != "normal"}
-    too_few = None
-    if resampled.resamples is not None:
-        # The normal interval reads no tail, but a standard deviation needs a hundred resamples.
-        thinnest = min(tails.values(), default=0.1)
-        too_few = cautions.too_few_resamples(resampled.resamples, thinnest)
-    too_small = cautions.too_small_a_sample(n, confidence, measure.share_below)
-    if not too_few and not too_small:
-        too_small = cautions.bound_at_an_extreme(resampled, tails)
-    undefined = cautions.undefined_resamples(resampled.undefined, tail)
-    return [caution for caution in (too_small, too_few, undefined) if caution]
+    return request.result([element], notes, None, **about)

@@ -106,7 +106,9 @@ def mean_bounds(
         (sums,) = bootstrap_sums(Mean().terms, states, columns)
     else:
         (sums,) = split_sums(Mean().terms, states, columns, is_trimmed=False)
-    original = variants.Original(total, variants.acceleration(-data, present))
+    original = variants.Original(
+        total, variants.acceleration(jnp.where(present, data - total / n, 0.0))
+    )
     lower, upper = variant.bounds(_Drawn(sums), original, alpha)
     size = resample_size(variant.scheme, n)
     return origin + unit * (lower / size), origin + unit * (upper / size)
@@ -115,4 +117,8 @@ def mean_bounds(
 # Among the intervals for a mean, "normal" alone is Wald's.
 _NAMES = {name: "bootstrap_normal" if name == "normal" else name for name in variants.VARIANTS}
 METHODS = {public: functools.partial(mean_bounds, name) for name, public in _NAMES.items()}
-ALIASES = {alias: _NAMES[name] for alias, name in variants.ALIASES.items() if alias not in METHODS}
+ALIASES = {
+    alias: _NAMES[name]
+    for alias, name in variants.ALIASES.items()
+    if alias not in METHODS and name in _NAMES
+}

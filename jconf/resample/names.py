@@ -6,6 +6,7 @@ from typing import Any
 
 from jconf.arguments.names import choose, find
 from jconf.resample import statistics
+from jconf.resample.order import ORDER_STATISTICS
 from jconf.resample.statistics import Statistic
 from jconf.resample.variants import VARIANTS
 
@@ -32,7 +33,7 @@ _USUAL_TRIM = "0.1"
 def named_statistic(text: Any) -> Statistic:
     if not isinstance(text, str):
         raise ValueError(f"statistic must be a name or a function, got {text!r:.80}")
-    if find(text, VARIANTS):
+    if find(text, [*VARIANTS, ORDER_STATISTICS]):
         raise ValueError(f"{text!r} is a method and not a statistic; pass method={text!r}")
     word, argument = _CALL.fullmatch(text).groups()  # type: ignore[union-attr]
     name = choose("statistic", word, [*_PLAIN, "quantile", "trimmed_mean"], _ALIASES)

@@ -13,7 +13,7 @@ from jconf.resample import closed
 from jconf.resample.blocks import Task
 from jconf.resample.distribution import ResamplingDistribution
 from jconf.resample.draws import Scheme, resample_size
-from jconf.resample.sums import EnumeratedSums, RandomSums, TrimmedBootstrap
+from jconf.resample.sums import EnumeratedSums, RandomSums, TrimmedBootstrap, sums_without_each
 from jconf.runtime.arrays import Array, namespace
 
 Restore = Callable[[Floats], Floats]
@@ -24,11 +24,11 @@ Row = Sequence[Array]
 class Statistic:
     """A function of one resample, and what is known about it.
 
-    A named one is a function `of_sums` of `terms`, as `sums.py` describes, unless it has a closed
-    form. A sample of single numbers reaches it sorted.
+    It is a function `of_sums` of `terms`, as `sums.py` describes, unless it has a closed form.
+    A sample of single numbers reaches it sorted.
     """
 
-    columns: ClassVar[int | None] = 1
+    columns: ClassVar[int] = 1
     fewest: ClassVar[int] = 1
 
     def terms(self, row: Row, first: Row) -> Row:
@@ -41,7 +41,7 @@ class Statistic:
         """How many values it leaves out at each end."""
         return 0
 
-    def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
+    def prepare(self, sample: Floats, size: Any) -> tuple[Floats, Restore]:
         """The data to resample, and how to turn the values `of_sums` into the statistic's."""
         return sample, lambda values: values
 
@@ -51,20 +51,16 @@ class Statistic:
 
     def of(self, sample: Floats) -> float:
         n, (data, restore) = len(sample), self.prepare(sample, len(sample))
-        terms = self._terms_of(data[self.cut(n) : n - self.cut(n)])
+        terms = self.terms_of(data[self.cut(n) : n - self.cut(n)])
         return float(restore(self.of_sums([term.sum() for term in terms], n)))
 
     def leave_one_out(self, sample: Floats) -> Floats:
-        """The jackknife values, up to a shift and a positive factor."""
+        """The jackknife values, up to a shift."""
         data, restore = self.prepare(sample, len(sample) - 1)
-        # The rows before each one and those after it, since taking it from the total would cancel.
-        sums = [
-            np.r_[0, term[:-1].cumsum()] + np.r_[term[:0:-1].cumsum()[::-1], 0]
-            for term in self._terms_of(data)
-        ]
+        sums = list(map(sums_without_each, self.terms_of(data)))
         return restore(self.of_sums(sums, len(sample) - 1))
 
-    def _terms_of(self, data: Floats) -> Row:
+    def terms_of(self, data: Floats) -> Row:
         """About the median, which a constant column equals even with one row left out."""
         columns = data.reshape(len(data), -1).T
         return self.terms(list(columns), list(np.median(columns, axis=1)))
@@ -73,9 +69,6 @@ class Statistic:
     def share_below(self) -> float:
         """The chance that an observation lies below the true value; 1/2 where that is unknown."""
         return 0.5
-
-    def note_if_long(self, sample: Any, resamples: int) -> None:
-        """Warn if there is a much faster way."""
 
     def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution | None:
         return None
@@ -117,19 +110,34 @@ def exact_unit(values: Any) -> Any:
     return largest / (2 * xp.frexp(largest)[0])
 
 
-def _jackknife_of_weighted_sum(ordered: Floats, weights: Floats) -> Floats:
-    """Leaving out the next value in place of this one changes only one place in the order."""
-    return np.append(0, np.cumsum(-weights * np.diff(ordered)))
-
-
 @dataclasses.dataclass(frozen=True)
-class TrimmedMean(Statistic):
-    """Without ⌊share · size⌋ values at each end, as in R and SciPy."""
+class Ordered(Statistic):
+    """The mean over a stretch of the sorted sample, in which each value takes up one place."""
 
     share: Fraction
 
+    def stretch(self, size: Array) -> tuple[Array, Array]:
+        """Where it starts and ends among so many places. A size may be any array."""
+        raise NotImplementedError
+
+    def leave_one_out(self, sample: Array) -> Array:
+        """Leaving out the next value in place of this one changes only one place in the order."""
+        xp, places = namespace(sample), np.arange(len(sample))
+        start, end = self.stretch(len(sample) - 1.0)
+        weights = np.diff(np.clip(places, start, end)) / (end - start)
+        return xp.append(0, xp.cumsum(-weights * xp.diff(sample)))
+
+
+@dataclasses.dataclass(frozen=True)
+class TrimmedMean(Ordered):
+    """Without ⌊share · size⌋ values at each end, as in R and SciPy."""
+
     def cut(self, size: int) -> int:
-        return math.floor(self.share * size)
+        return math.floor(self.share * size) if self.share else 0
+
+    def stretch(self, size: Array) -> tuple[Array, Array]:
+        cut = namespace(size).floor(float(self.share) * size * (1 + 1e-14))  # 0.29 · 100 is 29
+        return cut, size - cut
 
     def terms(self, row: Row, first: Row) -> Row:
         return row
@@ -137,16 +145,11 @@ class TrimmedMean(Statistic):
     def of_sums(self, sums: Row, size: Array) -> Array:
         return sums[0]
 
-    def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
+    def prepare(self, sample: Floats, size: Any) -> tuple[Floats, Restore]:
         # The host divides, so that 2 of 10 is exactly 0.2.
-        origin = exact_origin(sample[0], sample[-1])
+        origin = exact_origin(sample.min(), sample.max())
         unit, kept = exact_unit(sample - origin), size - 2 * self.cut(size)
         return (sample - origin) / unit, lambda sums: origin + unit * (sums / kept)
-
-    def leave_one_out(self, sample: Floats) -> Floats:
-        size = len(sample) - 1
-        weights = np.pad(np.ones(size - 2 * self.cut(size)), self.cut(size))
-        return _jackknife_of_weighted_sum(sample, weights)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -180,7 +183,7 @@ class StudentizedMean(Statistic):
         )
         return xp.where(total == 0, 0.0, total / xp.sqrt(variance))
 
-    def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
+    def prepare(self, sample: Floats, size: Any) -> tuple[Floats, Restore]:
         mean = Mean().of(sample)
         is_mean = np.abs(sample - mean) <= 2 * np.spacing(abs(mean))
         unit = exact_unit(sample - mean)
@@ -201,10 +204,12 @@ class StudentizedMean(Statistic):
 
 
 @dataclasses.dataclass(frozen=True)
-class Quantile(Statistic):
+class Quantile(Ordered):
     """Interpolated between order statistics, as NumPy and R do by default. Needs no resamples."""
 
-    share: Fraction
+    def stretch(self, size: Array) -> tuple[Array, Array]:
+        start = float(self.share) * (size - 1)
+        return start, start + 1
 
     @property
     def share_below(self) -> float:
@@ -216,25 +221,24 @@ class Quantile(Statistic):
 
     def of(self, sample: Floats) -> float:
         index, part = self.place(len(sample))
-        return float(_between(sample[index], sample[index + (part > 0)], part))
+        return float(between(sample[index], sample[index + (part > 0)], part))
 
-    def leave_one_out(self, sample: Floats) -> Floats:
-        index, part = self.place(len(sample) - 1)
-        weights = np.zeros(len(sample))
-        weights[index : index + 2] = 1 - part, part
-        return _jackknife_of_weighted_sum(sample, weights[:-1])
+    def ranks(self, scheme: Scheme, n: int) -> tuple[closed.Ranks, closed.Ranks, float, Floats]:
+        """The two rows that a resample's quantile lies between, how far along, and their chance."""
+        index, part = self.place(resample_size(scheme, n))
+        if part == 0:
+            ranks, weights = closed.order_statistic(scheme, index + 1, n)
+            return ranks - 1, ranks - 1, part, weights
+        left, right, weights = closed.neighbouring_order_statistics(scheme, index + 1, n)
+        return left - 1, right - 1, part, weights
 
     def closed_form(self, scheme: Scheme, sample: Floats) -> ResamplingDistribution:
-        index, part = self.place(resample_size(scheme, len(sample)))
-        if part == 0:
-            ranks, weights = closed.order_statistic(scheme, index + 1, len(sample))
-            return ResamplingDistribution(sample[ranks - 1], weights)
-        left, right, weights = closed.neighbouring_order_statistics(scheme, index + 1, len(sample))
-        return ResamplingDistribution(_between(sample[left - 1], sample[right - 1], part), weights)
+        left, right, part, weights = self.ranks(scheme, len(sample))
+        return ResamplingDistribution(between(sample[left], sample[right], part), weights)
 
 
-def _between(left: Floats, right: Floats, part: float) -> Floats:
-    return np.where(left == right, left, (1 - part) * left + part * right)
+def between(left: Array, right: Array, part: float) -> Array:
+    return namespace(left).where(left == right, left, (1 - part) * left + part * right)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -251,7 +255,7 @@ class Spread(Statistic):
     def of_sums(self, sums: Row, size: Array) -> Array:
         return about_the_mean(sums[0], sums[1], size)
 
-    def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
+    def prepare(self, sample: Floats, size: Any) -> tuple[Floats, Restore]:
         unit = exact_unit(sample)
         if self.is_root:
             return sample / unit, lambda squares: np.sqrt(squares / (size - 1)) * unit
@@ -259,9 +263,6 @@ class Spread(Statistic):
 
     def limits(self, sample: Floats) -> tuple[float, float]:
         return 0.0, math.inf
-
-    def leave_one_out(self, sample: Floats) -> Floats:
-        return super().leave_one_out(sample / exact_unit(sample))  # a variance may overflow
 
 
 @dataclasses.dataclass(frozen=True)
@@ -281,7 +282,7 @@ class Correlation(Statistic):
         spread = xp.sqrt(about_the_mean(x, xx, size)) * xp.sqrt(about_the_mean(y, yy, size))
         return xp.clip((xy - x * y / size) / spread, -1.0, 1.0)
 
-    def prepare(self, sample: Floats, size: int) -> tuple[Floats, Restore]:
+    def prepare(self, sample: Floats, size: Any) -> tuple[Floats, Restore]:
         return sample / exact_unit(sample), lambda values: values
 
     def limits(self, sample: Floats) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from jconf.arguments.numbers import Floats
 from jconf.resample.blocks import Task
-from jconf.resample.draws import Scheme, drawn_rows, is_taken, resample_size, streams
+from jconf.resample.draws import Scheme, StrataTable, drawn_rows, is_taken, resample_size, streams
 from jconf.resample.enumeration import LARGEST_SIZE, combination_table, numbered_rows
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import capacity, in_one_length
@@ -47,6 +47,7 @@ class Columns(NamedTuple):
     n: Array
     cut: Array = 0
     """How many values to leave out at each end of a resample, if the one column is sorted."""
+    strata: StrataTable | None = None
 
     def at(self, rows: Array) -> list[Array]:
         xp = namespace(rows, self.values[0])
@@ -55,10 +56,10 @@ class Columns(NamedTuple):
 
 def bootstrap_sums(terms: Terms, states: Array, sample: Columns) -> Sequence[Array]:
     xp, n = namespace(states), sample.n
-    first = sample.at(drawn_rows(states, 0, n))
+    first = sample.at(drawn_rows(states, xp.asarray(0), n, sample.strata))
 
     def draw(index: Array) -> list[Array]:
-        return sample.at(drawn_rows(states, positions_of(index), n))
+        return sample.at(drawn_rows(states, positions_of(index), n, sample.strata))
 
     def absorb(sums: Sequence[Array], drawn: list[Array], is_wanted: Array = None) -> list[Array]:
         parts = terms(drawn, first)
@@ -81,9 +82,10 @@ def split_sums(terms: Terms, states: Array, sample: Columns, is_trimmed: bool) -
 
     def visit(row: Array, state: Any) -> Any:
         sums, first, before = state
-        after, values = before + is_taken(states, row, before, n), sample.at(xp.asarray(row))
+        after = before + is_taken(states, row, before, n, sample.strata)
+        values = sample.at(xp.asarray(row))
         first = [xp.where(before == 0, *both) for both in zip(values, first, strict=True)]
-        kept = _kept(before, after, sample.cut, n // 2) if is_trimmed else after - before
+        kept = kept_between(before, after, sample.cut, n // 2) if is_trimmed else after - before
         parts = zip(sums, terms(values, first), strict=True)
         return [total + kept * part for total, part in parts], first, after
 
@@ -92,10 +94,15 @@ def split_sums(terms: Terms, states: Array, sample: Columns, is_trimmed: bool) -
     return xp.fori_loop(0, n, visit, start)[0]
 
 
-def _kept(before: Array, after: Array, cut: Array, size: Array) -> Array:
+def kept_between(before: Array, after: Array, cut: Array, size: Array) -> Array:
     """How many of the places from `before` to `after` in a sorted resample are not cut off."""
     xp = namespace(before)
     return xp.clip(after, cut, size - cut) - xp.clip(before, cut, size - cut)
+
+
+def sums_without_each(terms: Floats) -> Floats:
+    """Of those before each one and those after it, since taking it from the total would cancel."""
+    return np.r_[0, terms[:-1].cumsum()] + np.r_[terms[:0:-1].cumsum()[::-1], 0]
 
 
 def trimmed_bootstrap_sums(states: Array, sample: Columns, counts: Array) -> tuple[Array, Array]:
@@ -114,7 +121,7 @@ def trimmed_bootstrap_sums(states: Array, sample: Columns, counts: Array) -> tup
     def visit(row: Array, state: Any) -> Any:
         total, before, counts = state
         after = before + counts[row]
-        return total + _kept(before, after, sample.cut, n) * ordered[row], after, counts
+        return total + kept_between(before, after, sample.cut, n) * ordered[row], after, counts
 
     steps = (n + _ROWS_PER_STEP - 1) // _ROWS_PER_STEP
     counts = xp.fori_loop(0, steps, count, counts.ravel()).reshape(counts.shape)
@@ -149,6 +156,14 @@ class _OfSums(Task):
 @dataclasses.dataclass(frozen=True)
 class RandomSums(_OfSums):
     is_trimmed: bool
+    strata: StrataTable | None = dataclasses.field(default=None, compare=False)
+
+    def operands(self, route: Route, sample: Floats) -> Any:
+        columns, room = super().operands(route, sample), capacity(len(sample), _ROOM_FOR_ROWS)
+        if self.strata is None:
+            return columns
+        table = StrataTable(*(in_one_length(route, each, room) for each in self.strata))
+        return columns._replace(strata=table)
 
     @property
     def visits_rows_in_turn(self) -> bool:

@@ -57,14 +57,11 @@ def bca(resampled: Resampled, original: Original, alpha: Any) -> Bounds:
     return resampled.lower(tails[0]), resampled.upper(tails[1])
 
 
-def acceleration(jackknife: Array, present: Array = True) -> Array:
-    """A sixth of the skewness of the rows' influences. The first row must be `present`."""
-    xp = namespace(jackknife, present)
-    present = xp.broadcast_to(present, jackknife.shape)
-    influence = jackknife - jackknife[0]
-    influence = xp.where(present, influence.mean(where=present) - influence, 0.0)
+def acceleration(influence: Array) -> Array:
+    """A sixth of the skewness of the units' influences, which add up to 0."""
+    xp = namespace(influence)
     largest = xp.abs(influence).max()
-    influence /= largest
+    influence = influence / largest
     squares = influence * influence
     return xp.where(largest == 0, 0.0, (squares * influence).sum() / squares.sum() ** 1.5 / 6)
 
@@ -146,4 +143,5 @@ ALIASES = {
     "bootstrap_bca": "bca",
     "bootstrap_t": "studentized",
     "studentised": "studentized",
+    "order_statistic": "order_statistics",
 }

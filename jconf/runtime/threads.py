@@ -35,6 +35,18 @@ def thread_count() -> int:
     return core_count() if on_cpu() and len(active_devices()) == 1 else 1
 
 
+@contextlib.contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    def mark_as_worker() -> None:
+        _this_thread.is_worker = True
+
+    pool = ThreadPoolExecutor(threads, initializer=mark_as_worker)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for running items
+
+
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], most: int = _MOST_THREADS
 ) -> list[Result]:
@@ -42,16 +54,8 @@ def in_threads(
     threads = min(core_count(), most, len(items))
     if threads <= 1:
         return [function(item) for item in items]
-
-    def call(item: Item) -> Result:
-        _this_thread.is_worker = True
-        return function(item)
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(call, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for running items
+    with _pool(threads) as pool:
+        return list(pool.map(function, items))
 
 
 def made_ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -60,16 +64,13 @@ def made_ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Ite
     if threads <= 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(threads)
     started: collections.deque[Future[Result]] = collections.deque()
-    try:
+    with _pool(threads) as pool:
         for item in items:
             started.append(pool.submit(function, item))
             if len(started) > threads:
                 yield started.popleft().result()
         yield from (future.result() for future in started)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

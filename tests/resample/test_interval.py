@@ -128,7 +128,7 @@ def distinct(sample):
         ((PAIRS, "mean"), {}, "one column"),
         ((DATA, "correlation"), {}, "two columns"),
         (([[1, 1], [2, 1], [3, 1]], "correlation"), {}, "constant column"),
-        ((DATA, lambda x: x[:2]), {}, "one real number"),
+        ((DATA, lambda x: x[x > 1]), {}, "as many for any resample"),
         ((DATA, distinct, "bca"), {"resamples": 100}, "beyond the statistic of every resample"),
         ((DATA,), {"resamples": 1}, "resamples must"),
         ((DATA,), {"resamples": 1e10}, "resamples must"),

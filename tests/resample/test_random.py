@@ -11,6 +11,7 @@ import scipy.stats
 
 from jconf import resample_interval
 from jconf.resample import blocks, draws, rows, sums
+from jconf.resample.arguments import EqualUnits, Given
 from jconf.resample.compiled import JaxStatistic
 from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.names import named_statistic
@@ -19,6 +20,7 @@ from jconf.runtime.routes import DEVICE
 
 DATA = np.random.default_rng(1).lognormal(size=40)
 PAIRS = np.column_stack([DATA, DATA + np.random.default_rng(2).lognormal(size=40)])
+TEN = (draws.Units.of(10),)
 KEY = np.array([1, 2], np.uint32)
 BY_SCIPY = {
     "mean": np.mean,
@@ -71,7 +73,9 @@ def test_subsamples_are_distinct_rows_and_all_equally_likely():
     with float64():
         states = draws.streams(KEY, jnp.arange(35_000))
         drawn = np.asarray(
-            jax.jit(rows.random_rows, static_argnums=(0, 2))("split_sample", states, 7)
+            jax.jit(rows.random_rows, static_argnums=(0, 2))(
+                "split_sample", states, draws.Units.of(7)
+            )
         )
     _, counts = np.unique(drawn, axis=0, return_counts=True)
     assert (np.diff(drawn) > 0).all() and len(counts) == 35
@@ -96,10 +100,7 @@ def test_the_jackknife_shortcuts_match_leaving_each_out(name):
     statistic = named_statistic(name)
     sample = PAIRS if statistic.columns == 2 else np.sort(DATA)
     direct = [statistic.of(np.delete(sample, row, axis=0)) for row in range(len(sample))]
-    np.testing.assert_allclose(
-        *(scipy.stats.zscore(values) for values in (statistic.leave_one_out(sample), direct)),
-        atol=1e-11,
-    )
+    assert np.ptp(statistic.leave_one_out(sample) - direct) < 1e-12 * np.std(direct) + 4e-15
 
 
 def test_the_jackknife_of_two_columns_survives_a_wild_row_and_a_nearly_constant_column():
@@ -113,7 +114,10 @@ def test_the_jackknife_of_two_columns_survives_a_wild_row_and_a_nearly_constant_
 def test_many_batches_are_thinned_by_far_less_than_the_monte_carlo_error():
     batches = np.random.default_rng(0).normal(size=(30, 50_000))
     batches[:, :3] = -np.inf, np.inf, np.nan
-    whole, thinned = ResamplingDistribution(batches.ravel()), collect(batches, batches.size)
+    whole, thinned = (
+        ResamplingDistribution(batches.ravel()),
+        *collect(batches[:, None], batches.size),
+    )
     assert len(thinned.values) < len(whole.values) / 8
     assert (thinned.total, thinned.undefined) == (whole.total, whole.undefined)
     for tail in (3e-5, 0.025, 0.4):
@@ -180,14 +184,14 @@ def test_three_devices_give_the_same_interval(on_route, three_devices):
 @pytest.mark.parametrize(
     "task",
     [
-        rows.LeaveOneOut(JaxStatistic(jnp.mean)),
+        rows.LeaveOneOut(JaxStatistic(jnp.mean), TEN, 0),
         sums.TrimmedBootstrap.of(named_statistic("mean"), 1, 10),
         *(
             task
             for scheme in ("bootstrap", "split_sample")
             for task in (
-                rows.Random(JaxStatistic(jnp.mean), scheme),
-                rows.Enumerated(JaxStatistic(jnp.mean), scheme),
+                rows.Random(JaxStatistic(jnp.mean), TEN, scheme),
+                rows.Enumerated(JaxStatistic(jnp.mean), TEN, scheme),
                 named_statistic("std").random_task(scheme, 10),
                 named_statistic("std").enumerating_task(scheme, 10),
             )
@@ -196,7 +200,8 @@ def test_three_devices_give_the_same_interval(on_route, three_devices):
 )
 def test_the_kernels_lower_for_cuda_without_callbacks(task, as_on_a_gpu):
     with float64():
-        block, operands = task.block(DEVICE, DATA[:10]), task.operands(DEVICE, DATA[:10])
+        sample = Given((DATA[:10],), (EqualUnits(None),)) if hasattr(task, "units") else DATA[:10]
+        block, operands = task.block(DEVICE, sample), task.operands(DEVICE, sample)
         export = jax.export.export(
             jax.jit(blocks.compute_span, static_argnums=range(3)), platforms=["cuda"]
         )

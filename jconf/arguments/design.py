@@ -1,0 +1,254 @@
+"""How a sample was drawn: its weights, strata, clusters and population, checked row by row."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jconf.arguments.labels import is_a, pairing
+from jconf.arguments.numbers import (
+    Floats,
+    Integers,
+    as_counts,
+    real_array,
+    refuse_tracers,
+    require,
+)
+
+# Up to here a dictionary numbers the labels in less time than pandas takes to import.
+_FEW_LABELS = 200_000
+
+
+class Strata(NamedTuple):
+    """The sampling units, which are clusters or else rows."""
+
+    of_unit: Any
+    sizes: Any
+    """How many units were drawn from each stratum."""
+    sampled: Any
+    """What share of its population that is; 0 if the population is not given."""
+
+
+class Design(NamedTuple):
+    rows: Any
+    """Which of the rows given are in the estimate, as a mask. `unit` and `weights` are theirs."""
+    unit: Integers
+    weights: Floats | None
+    strata: Strata
+
+    def within(self, domain: Any) -> "Design":
+        """Only the rows of a mask count. Every unit stays, since it might have held some."""
+        kept = domain[self.rows]
+        weights = None if self.weights is None else self.weights[kept]
+        return Design(self.rows & domain, self.unit[kept], weights, self.strata)
+
+    def totals(self, values: Floats | None) -> Floats:
+        """For each unit, the sum of its rows' values, or else their number."""
+        return np.bincount(self.unit, values, len(self.strata.of_unit)).astype(np.float64)
+
+    @property
+    def df(self) -> int:
+        """Units less strata, of those that hold any of the rows."""
+        used = self.strata.of_unit[self.totals(None) > 0]
+        return len(used) - int(np.count_nonzero(np.bincount(used)))
+
+
+class DesignColumns(NamedTuple):
+    """What the caller gave, each as an array with an entry for each row, or None."""
+
+    weights: Any = None
+    strata: Any = None
+    clusters: Any = None
+    population: Any = None
+    """Or a mapping from each stratum."""
+    domain: Any = None
+
+    @property
+    def are_given(self) -> bool:
+        return any(column is not None for column in self)
+
+    def beside(self, sample: Any, count: int) -> "DesignColumns":
+        """As arrays, in the order of the `count` rows of the sample."""
+        return DesignColumns(*(_column(*each, sample, count) for each in self._asdict().items()))
+
+    def of_each(self, samples: int) -> "list[DesignColumns] | None":
+        """From tuples that hold a column for each sample; None if all the samples share them."""
+        is_split = {
+            name: _is_for_each(column, samples)
+            for name, column in self._asdict().items()
+            if np.iterable(column) and not isinstance(column, Mapping)
+        }
+        if not any(is_split.values()):
+            return None if is_split else [self] * samples
+        if shared := [name for name, split in is_split.items() if not split]:
+            raise ValueError(
+                f"{shared[0]} must be a tuple with an array for each of the {samples} samples, "
+                f"as {max(is_split, key=is_split.__getitem__)} is"
+            )
+        return [
+            self._replace(**{name: getattr(self, name)[index] for name in is_split})
+            for index in range(samples)
+        ]
+
+    def design(self, is_missing: Any, nan_policy: str) -> Design | None:
+        """None if "propagate" meets a missing value. `is_missing` marks those of the sample."""
+        stratum, labels = _numbered(self.strata)
+        cluster, _ = _numbered(self.clusters)
+        gaps = {"strata": stratum < 0, "clusters": cluster < 0}
+        if self.weights is not None:
+            gaps["weights"] = np.isnan(self.weights)
+        for name, gap in gaps.items():
+            if nan_policy == "raise" and gap.any():
+                raise ValueError(
+                    f"{name} is missing at index {gap.argmax()}; fill it in, or pass "
+                    'nan_policy="omit" to leave out such rows'
+                )
+            is_missing = is_missing | gap
+        if nan_policy == "propagate" and is_missing.any():
+            return None
+        rows = ~is_missing if self.weights is None else ~is_missing & (self.weights > 0)
+        if not rows.any():
+            raise ValueError("the sample has no row that is complete and has a weight above 0")
+
+        stratum = np.broadcast_to(stratum, rows.shape)[rows]
+        is_used = np.bincount(stratum, minlength=len(labels)) > 0
+        if not is_used.all():
+            stratum, labels = (is_used.cumsum() - 1)[stratum], labels[is_used]
+        unit, of_unit = np.arange(len(stratum)), stratum
+        if self.clusters is not None:
+            unit, nested = _numbered(cluster[rows] * len(labels) + stratum)
+            of_unit = nested.astype(np.int64) % len(labels)
+        sizes = np.bincount(of_unit)
+        population = self._population(rows, stratum, labels)
+        self._check_sizes(sizes, population, labels)
+        weights = None if self.weights is None else self.weights[rows]
+        if weights is None and self.population is not None:
+            weights = (population / sizes)[stratum]
+        design = Design(rows, unit, weights, Strata(of_unit, sizes, sizes / population))
+        return design if self.domain is None else design.within(self.domain)
+
+    def _population(self, rows: Any, stratum: Integers, labels: Any) -> Floats:
+        if self.population is None:
+            return np.full(len(labels), np.inf)
+        if isinstance(self.population, Mapping):
+            if self.strata is None:
+                raise ValueError("population is given by stratum, but strata is not given")
+            if lacking := [label for label in labels.tolist() if label not in self.population]:
+                raise ValueError(f"population lacks the stratum {lacking[0]!r}")
+            given = real_array("population", [self.population[each] for each in labels.tolist()])
+            stratum = np.arange(len(labels))
+        else:
+            given = self.population[rows]
+        is_known = np.isfinite(given) | (np.isinf(given) & (self.weights is not None))
+        require("population", given, is_known & (given > 0), "be a finite number of units")
+        population = np.empty(len(labels))
+        population[stratum] = given
+        if (differs := population[stratum] != given).any():
+            row = differs.argmax()
+            raise ValueError(
+                f"population must be one number for {self._named(labels, stratum[row])}, got "
+                f"{given[row]:.15g} and {population[stratum[row]]:.15g}"
+            )
+        return as_counts(population)
+
+    def _check_sizes(self, sizes: Integers, population: Floats, labels: Any) -> None:
+        unit = "row" if self.clusters is None else "cluster"
+        if (is_over := sizes > population).any():
+            place = is_over.argmax()
+            hint = "; give a number of units, not a share" * bool(population[place] < 1)
+            raise ValueError(
+                f"{self._named(labels, place)} has {sizes[place]:,} units ({unit}s), more than its "
+                f"population of {population[place]:.15g}{hint}"
+            )
+        # A stratum that is taken whole has no sampling error to estimate.
+        if (is_lonely := (sizes == 1) & (population > 1)).any():
+            others = f" (as have {is_lonely.sum() - 1:,} more)" * bool(is_lonely.sum() > 1)
+            remedy = "; merge it with a similar stratum" * (self.strata is not None)
+            raise ValueError(
+                f"{self._named(labels, is_lonely.argmax())} has only one unit{others}: a variance "
+                f"needs at least 2 {unit}s{remedy}"
+            )
+
+    def _named(self, labels: Any, stratum: Any) -> str:
+        return "the sample" if self.strata is None else f"the stratum {labels.tolist()[stratum]!r}"
+
+
+def stacked(parts: Sequence[DesignColumns]) -> DesignColumns:
+    """The columns of samples that are laid end to end. Equal labels stay equal."""
+
+    def joined(name: str, *columns: Any) -> Any:
+        if all(column is None for column in columns) or isinstance(columns[0], Mapping):
+            return columns[0]
+        if any(column is None for column in columns):
+            raise ValueError(f"{name} is given for only one of the samples; give it for both")
+        is_alike = len({column.dtype.kind for column in columns}) == 1
+        return np.concatenate(columns, dtype=None if is_alike else object)
+
+    return DesignColumns(*map(joined, DesignColumns._fields, *parts))
+
+
+def by_row(name: str, given: Any, sample: Any, count: int, *, is_numeric: bool = True) -> Any:
+    """An entry for each row of the sample; pandas pairs them by label. A number serves them all."""
+    refuse_tracers(name, given if hasattr(given, "shape") else None)
+    if isinstance(given, str):
+        raise ValueError(f"{name} must be the column itself, as in table[{given!r}], not its name")
+    if is_numeric:
+        column = real_array(name, given)
+        column = np.broadcast_to(column, count) if column.ndim == 0 else column
+    elif np.ma.isMaskedArray(given):
+        column = np.where(np.ma.getmaskarray(given), None, given.data.astype(object))
+    else:
+        column = np.asarray(given) if hasattr(given, "shape") else _objects(given)
+    if column.shape != (count,):
+        raise ValueError(
+            f"{name} must have one entry for each of the {count:,} rows, got shape {column.shape}"
+        )
+    if is_a(sample, "pandas", "Series", "DataFrame") and is_a(given, "pandas", "Series"):
+        order = pairing(("the sample", name), sample.index, given.index)
+        return column if order is None else column[order]
+    return column
+
+
+def _objects(labels: Any) -> Any:
+    """NumPy would turn a NaN among words into the word "nan"."""
+    return np.fromiter(labels, object) if np.iterable(labels) else np.asarray(labels)
+
+
+def _column(name: str, given: Any, sample: Any, count: int) -> Any:
+    if given is None or (name == "population" and isinstance(given, Mapping)):
+        return given
+    column = by_row(name, given, sample, count, is_numeric=name not in ("strata", "clusters"))
+    if name == "weights":
+        require(name, column, ~(column < 0), "not be negative")
+        require(name, column, ~np.isinf(column), "be finite")
+    if name == "domain":
+        require(name, column, (column == 0) | (column == 1), "be True or False for each row")
+        return column == 1
+    return column
+
+
+def _is_for_each(column: Any, samples: int) -> bool:
+    is_short = isinstance(column, tuple | list) and len(column) == samples
+    return is_short and any(np.iterable(each) and not isinstance(each, str) for each in column)
+
+
+def _numbered(labels: Any) -> tuple[Integers, Any]:
+    """The place of each label among the distinct ones, as they first appear; −1 if it is missing."""
+    if labels is None:
+        return np.zeros(1, np.int64), np.array([None])
+    try:
+        if len(labels) > _FEW_LABELS:
+            import pandas as pd
+
+            places, distinct = pd.factorize(labels)
+            return places.astype(np.int64), np.asarray(distinct)
+        each = labels.tolist()
+        known = [label for label in dict.fromkeys(each) if not _is_missing(label)]
+    except TypeError:
+        raise ValueError("strata and clusters must be labels such as numbers or text") from None
+    place = {label: index for index, label in enumerate(known)}
+    return np.array([place.get(label, -1) for label in each], np.int64), _objects(known)
+
+
+def _is_missing(label: Any) -> bool:
+    return label is None or type(label).__name__ == "NAType" or label != label

@@ -1,0 +1,1 @@
+"""Intervals for a mean or a proportion from a sample with weights, strata or clusters."""
