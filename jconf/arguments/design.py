@@ -114,10 +114,7 @@ class DesignColumns(NamedTuple):
         is_used = np.bincount(stratum, minlength=len(labels)) > 0
         if not is_used.all():
             stratum, labels = (is_used.cumsum() - 1)[stratum], labels[is_used]
-        unit, of_unit = np.arange(len(stratum)), stratum
-        if self.clusters is not None:
-            unit, nested = _numbered(cluster[rows] * len(labels) + stratum)
-            of_unit = nested.astype(np.int64) % len(labels)
+        unit, of_unit = _units(stratum, None if self.clusters is None else cluster[rows], labels)
         sizes = np.bincount(of_unit)
         population = self._population(rows, stratum, labels)
         self._check_sizes(sizes, population, labels)
@@ -126,6 +123,17 @@ class DesignColumns(NamedTuple):
             weights = (population / sizes)[stratum]
         design = Design(rows, unit, weights, Strata(of_unit, sizes, sizes / population))
         return design if self.domain is None else design.within(self.domain)
+
+    def census(self, count: int) -> tuple[Design, list[Any]]:
+        """The design of a whole population, and the labels of its strata."""
+        (stratum, labels), (cluster, _) = _numbered(self.strata), _numbered(self.clusters)
+        for name, numbers in (("strata", stratum), ("clusters", cluster)):
+            if numbers.min() < 0:
+                raise ValueError(f"{name} is missing at index {numbers.argmin()}; fill it in")
+        stratum = np.broadcast_to(stratum, count)
+        unit, of_unit = _units(stratum, None if self.clusters is None else cluster, labels)
+        strata = Strata(of_unit, np.bincount(of_unit), np.ones(len(labels)))
+        return Design(np.ones(count, bool), unit, None, strata), labels.tolist()
 
     def _population(self, rows: Any, stratum: Integers, labels: Any) -> Floats:
         if self.population is None:
@@ -171,6 +179,14 @@ class DesignColumns(NamedTuple):
 
     def _named(self, labels: Any, stratum: Any) -> str:
         return "the sample" if self.strata is None else f"the stratum {labels.tolist()[stratum]!r}"
+
+
+def _units(stratum: Integers, cluster: Integers | None, labels: Any) -> tuple[Integers, Integers]:
+    """The unit of each row, and the stratum of each unit. Clusters are nested in strata."""
+    if cluster is None:
+        return np.arange(len(stratum)), stratum
+    unit, nested = _numbered(cluster * len(labels) + stratum)
+    return unit, nested.astype(np.int64) % len(labels)
 
 
 def stacked(parts: Sequence[DesignColumns]) -> DesignColumns:

@@ -17,18 +17,18 @@ def trace_function(label: str, function: Callable[..., Any], n: int, alpha: floa
         return _traced(label, function, n)
     except ValueError:
         # JAX has few quantile functions, so a method may well pass alpha to SciPy.
-        return _traced(label, _AtAlpha(function, alpha), n)
+        return _traced(label, AtAlpha(function, alpha), n)
 
 
 @dataclasses.dataclass(frozen=True)
-class _AtAlpha:
+class AtAlpha:
     """A function that needs alpha as a plain number, and is compiled for that one value."""
 
     function: Callable[..., Any]
     alpha: float
 
-    def __call__(self, sample: Array, _: Array) -> Any:
-        return self.function(sample, self.alpha)
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments[:-1], self.alpha)
 
 
 def _traced(label: str, function: Callable[..., Any], n: int) -> Traced:

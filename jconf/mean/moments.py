@@ -36,12 +36,12 @@ def sample_moments(sample: Array, present: Array | None = None) -> Moments:
 
     # The result does not depend on the origin and the unit, so they need no derivatives.
     # Starting from one of the values makes the deviations of a constant sample exactly zero.
-    among = {} if present is None else {"where": present}
-    highest = xp.stop_gradient(sample).max(axis=-1, initial=-xp.inf, **among)
-    below = xp.stop_gradient(deviations(highest))
-    spread = -below.min(axis=-1)
-    origin, unit = highest + (below / n[..., None]).sum(axis=-1), xp.where(spread > 0, spread, 1)
-    scaled = deviations(origin) / unit[..., None]
+    fixed = xp.stop_gradient(sample)
+    start = fixed[..., 0] if present is None else fixed.max(axis=-1, initial=-xp.inf, where=present)
+    shares = xp.stop_gradient(deviations(start)) * (1 / n[..., None])
+    spread = abs(shares).sum(axis=-1)
+    origin, unit = start + shares.sum(axis=-1), xp.where(spread > 0, spread, 1)
+    scaled = deviations(origin) * (1 / unit[..., None])
     squares = scaled * scaled
     powers = scaled, squares, squares * scaled, squares * squares
     return moments_of_sums(n, origin, unit, [power.sum(axis=-1) for power in powers])

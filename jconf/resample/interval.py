@@ -177,6 +177,12 @@ def check_statistic(statistic: Any, method: str) -> Statistic | None:
     return StudentizedMean()
 
 
+def fewest_for(named: Statistic | None, method: str) -> int:
+    if method == order.ORDER_STATISTICS:
+        return 1
+    return 2 * named.fewest if named and method == "split_sample" else 2
+
+
 def why_too_small(
     values: Floats,
     design: Design | None,
@@ -184,8 +190,8 @@ def why_too_small(
     method: str,
     name: str = "sample",
 ) -> str | None:
-    n, fewest = len(values), 2 * named.fewest if named and method == "split_sample" else 2
-    if n < (fewest := 1 if method == order.ORDER_STATISTICS else fewest):
+    n, fewest = len(values), fewest_for(named, method)
+    if n < fewest:
         hint = "; each observation is a row, so transpose it" if values.size > n * fewest else ""
         return f"{name} needs at least {fewest} observations for {method}, got {n}{hint}"
     return None if design is None else why_no_variance(design, name)

@@ -21,42 +21,48 @@ DEFAULT_RESAMPLES = 999
 MOST_RESAMPLES = 10**7
 
 
-def check_resamples(resamples: Any, confidence: Confidence) -> int:
+def check_resamples(resamples: Any, confidence: Confidence, are_idle: bool = False) -> int:
     given = DEFAULT_RESAMPLES if resamples is None else resamples
     count = whole_number("resamples", given, 2, MOST_RESAMPLES)
-    if caution := cautions.too_few_resamples(count, confidence.kernel_alpha / 2):
+    if not are_idle and (caution := cautions.too_few_resamples(count, confidence.kernel_alpha / 2)):
         warn(caution)
     return count
 
 
-class _Drawn(NamedTuple):
-    """Equally likely values in no order, as the formulas of the variants need them."""
+class Drawn(NamedTuple):
+    """Values in no order, as the formulas of the variants need them."""
 
     values: Array
+    weights: Array | None = None
+    """None if they are equally likely."""
 
     @property
     def mean(self) -> Array:
-        return self.values.mean()
+        return jnp.average(self.values, weights=self.weights)
 
     @property
     def sd(self) -> Array:
-        return self.values.std()
+        return jnp.sqrt(jnp.average((self.values - self.mean) ** 2, weights=self.weights))
 
     def lower(self, tail: Array) -> Array:
+        if self.weights is not None:
+            found = kth_smallest(self.values, tail * (1 - TIE) * self.weights.sum(), self.weights)
+            return jnp.where(tail * self.weights.sum() >= 0, found, jnp.nan)
         rank = jnp.ceil(tail * (1 - TIE) * self.values.size).astype(jnp.int32)
         return kth_smallest(self.values, jnp.clip(rank, 1, self.values.size))
 
     def upper(self, tail: Array) -> Array:
-        return -_Drawn(-self.values).lower(tail)
+        return -self._replace(values=-self.values).lower(tail)
 
     def share_below(self, value: Array) -> Array:
         slack = TIE * (self.sd + jnp.abs(value))
         below, up_to = self.values < value - slack, self.values <= value + slack
-        return (below.sum() + up_to.sum()) / (2 * self.values.size)
+        return jnp.average(0.5 * below + 0.5 * up_to, weights=self.weights)
 
 
-def kth_smallest(values: Array, rank: Array) -> Array:
+def kth_smallest(values: Array, rank: Array, weights: Array | None = None) -> Array:
     """By bisection that lands on the values: a dozen passes, and a tenth of the time of a sort."""
+    each = jnp.int32(1) if weights is None else weights
     largest = jnp.finfo(values.dtype).max
 
     def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -65,11 +71,11 @@ def kth_smallest(values: Array, rank: Array) -> Array:
         below = values <= jnp.where((low <= middle) & (middle < high), middle, low)
         count, last_below, first_above = jax.lax.reduce(
             (
-                below.astype(jnp.int32),
+                jnp.where(below, each, 0),
                 jnp.where(below, values, -jnp.inf),
                 jnp.where(below, jnp.inf, values),
             ),
-            (jnp.int32(0), -jnp.inf, jnp.inf),
+            (jnp.zeros((), each.dtype), -jnp.inf, jnp.inf),
             lambda a, b: (
                 a[0] + b[0],
                 jnp.where(a[1] > b[1], a[1], b[1]),
@@ -109,7 +115,7 @@ def mean_bounds(
     original = variants.Original(
         total, variants.acceleration(jnp.where(present, data - total / n, 0.0))
     )
-    lower, upper = variant.bounds(_Drawn(sums), original, alpha)
+    lower, upper = variant.bounds(Drawn(sums), original, alpha)
     size = resample_size(variant.scheme, n)
     return origin + unit * (lower / size), origin + unit * (upper / size)
 

@@ -258,7 +258,10 @@ class Spread(Statistic):
     def prepare(self, sample: Floats, size: Any) -> tuple[Floats, Restore]:
         unit = exact_unit(sample)
         if self.is_root:
-            return sample / unit, lambda squares: np.sqrt(squares / (size - 1)) * unit
+            return (
+                sample / unit,
+                lambda squares: namespace(squares).sqrt(squares / (size - 1)) * unit,
+            )
         return sample / unit, lambda squares: squares / (size - 1) * unit * unit
 
     def limits(self, sample: Floats) -> tuple[float, float]:

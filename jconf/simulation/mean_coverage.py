@@ -1,4 +1,4 @@
-"""Coverage of intervals for a mean, by simulation."""
+"""Coverage of intervals for a mean or another named statistic, by simulation."""
 
 import functools
 from collections.abc import Callable
@@ -13,7 +13,13 @@ from jconf.arguments.numbers import Floats, as_counts, check_seed, grid_axis, re
 from jconf.mean.custom import check_function
 from jconf.mean.kernels import name_of_kernel
 from jconf.mean.methods import find_method, too_few
+from jconf.resample import bounds, variants
 from jconf.resample import mean_kernels as resampling
+from jconf.resample.interval import check_statistic, fewest_for
+from jconf.resample.names import named_statistic
+from jconf.resample.order import ORDER_STATISTICS
+from jconf.resample.statistic_kernels import StatisticKernel
+from jconf.resample.statistics import Mean, Quantile
 from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
 from jconf.runtime.user_functions import HostFunction
@@ -34,6 +40,7 @@ def simulate_coverage(
     methods: Any,
     distributions: Any,
     n: Any,
+    statistic: str = "mean",
     *,
     reps: float = 1_000_000,
     seed: int = 0,
@@ -45,7 +52,7 @@ def simulate_coverage(
     executor: Executor | None = None,
     progress: Progress = False,
 ) -> "xr.Dataset":
-    """How often each interval covers the true mean, over `reps` simulated samples.
+    """How often each interval covers the true mean or other statistic, over `reps` samples.
 
     Parameters
     ----------
@@ -59,6 +66,9 @@ def simulate_coverage(
         to draw from with replacement, or a `jconf.Sampler`.
     n
         The sample size, or a list of them.
+    statistic
+        A name that `resample_interval` takes, whose true value comes from the distribution. For
+        any but the mean, the named methods are those of `resample_interval`.
     reps, seed
         The number of samples in each cell, and the seed that fixes them.
     level, alpha, side
@@ -94,6 +104,7 @@ def simulate_coverage(
         methods,
         distributions,
         n,
+        statistic,
         reps=reps,
         seed=seed,
         confidence=check_confidence(level, alpha, side),
@@ -107,6 +118,7 @@ def plan_simulation(
     methods: Any,
     distributions: Any,
     n: Any,
+    statistic: str = "mean",
     *,
     reps: float,
     seed: int,
@@ -117,15 +129,15 @@ def plan_simulation(
     """Check a study and tabulate its distributions. Nothing is counted yet."""
     reps, seed = check_reps(reps), check_seed(seed)
     sample_size = choose("sample_size", sample_size, SAMPLE_SIZES)
-    sizes = _check_sizes(n, sample_size)
+    sizes, statistic = _check_sizes(n, sample_size), _check_statistic(statistic)
     tried = int(sizes.min()) if sample_size == "fixed" else ample_size(sizes.min())
     with float64():
-        prepared = functools.cache(lambda: prepare_distributions(distributions, tried))
+        prepared = functools.cache(lambda: prepare_distributions(distributions, tried, statistic))
         examples = functools.cache(lambda: example_samples(next(iter(prepared().values())), tried))
-        chosen = _check_methods(methods, tried, resamples, confidence, examples)
+        chosen = _check_methods(methods, statistic, tried, resamples, confidence, examples)
         if (cells := len(chosen) * len(prepared()) * len(sizes)) > MOST_CELLS:
             raise ValueError(f"the study has {cells:,} cells; the limit is {MOST_CELLS:,}")
-        plan = MeanPlan(chosen, prepared(), sizes, sample_size, confidence, reps, seed)
+        plan = MeanPlan(chosen, prepared(), sizes, sample_size, confidence, reps, seed, statistic)
         for method in chosen.values():
             if isinstance(method, HostFunction):
                 calls = reps * len(sizes) * len(prepared())
@@ -144,29 +156,61 @@ def _check_sizes(n: Any, sample_size: str) -> Floats:
     return sizes
 
 
+def _check_statistic(statistic: Any) -> str:
+    if callable(statistic):
+        raise ValueError(
+            "statistic must be a name, such as 'median', so that its true value is known; for "
+            "your own function use procedure_coverage"
+        )
+    return "mean" if named_statistic(statistic) == Mean() else str(statistic)
+
+
 def _check_methods(
-    methods: Any, n: int, resamples: Any, confidence: Confidence, examples: Callable[[], Floats]
+    methods: Any,
+    statistic: str,
+    n: int,
+    resamples: Any,
+    confidence: Confidence,
+    examples: Callable[[], Floats],
 ) -> dict[str, AnyMethod]:
-    given = {label: name_of_kernel(method) for label, method in label_methods(methods).items()}
-    resamplers = {label: _find_resampler(method) for label, method in given.items()}
+    given = label_methods(methods)
+    if statistic == "mean":
+        given = {label: name_of_kernel(method) for label, method in given.items()}
+    named = named_statistic(statistic)
+    resamplers = {
+        label: _find_resampler(method, statistic, confidence)
+        for label, method in given.items()
+        if not callable(method)
+    }
     if resamples is not None or any(resamplers.values()):
-        resamples = resampling.check_resamples(resamples, confidence)
+        # A quantile's distribution is known, so that no number of resamples is too small for it.
+        resamples = resampling.check_resamples(resamples, confidence, isinstance(named, Quantile))
     chosen: dict[str, AnyMethod] = {}
     for label, method in given.items():
         if callable(method):
+            if named.columns == 2:
+                raise ValueError(
+                    f"the method {label!r}: for a function of pairs use procedure_coverage"
+                )
             chosen[label] = check_function(label, method, n, confidence.kernel_alpha, examples)
             continue
-        function = resamplers[label]
-        found = (
-            Resampler(function, resamples)
-            if function and resamples
-            else find_method(method, others=resampling.METHODS)
-        )
+        found: Any = resamplers[label]
+        if found:
+            found = found._replace(resamples=resamples)
+        else:
+            found = find_method(method, others=resampling.METHODS)
         if n < found.fewest:
             raise too_few(label, found.fewest, n, "got n =")
         chosen[label] = found
     return chosen
 
 
-def _find_resampler(method: Any) -> Any:
-    return resampling.METHODS.get(find(method, resampling.METHODS, resampling.ALIASES) or "")
+def _find_resampler(method: str, statistic: str, confidence: Confidence) -> Resampler | None:
+    if statistic == "mean" and not find(method, [ORDER_STATISTICS]):
+        name = find(method, resampling.METHODS, resampling.ALIASES)
+        return name and Resampler(resampling.METHODS[name], 0)
+    name = choose(f"method for the {statistic}:", method, bounds.METHODS, variants.ALIASES)
+    named = check_statistic(statistic, name)
+    assert named is not None
+    kernel = StatisticKernel(statistic, name, confidence.kernel_alpha / 2)
+    return Resampler(kernel, 0, fewest_for(named, name))

@@ -1,4 +1,4 @@
-"""A checked simulation of intervals for a mean, and the running of one of its jobs."""
+"""A checked simulation of intervals for a mean or another statistic, and the running of its jobs."""
 
 import dataclasses
 import functools
@@ -14,6 +14,8 @@ from jconf.arguments.numbers import Floats
 from jconf.mean.compiled import trace_function
 from jconf.mean.methods import Method
 from jconf.numerics.student import tabulate_student
+from jconf.resample.names import named_statistic
+from jconf.resample.statistics import Quantile
 from jconf.results.datasets import labelled, size_labels, study_attrs
 from jconf.runtime.batches import capacity
 from jconf.runtime.compiling import compiled
@@ -81,6 +83,7 @@ class MeanPlan:
     confidence: Confidence
     reps: int
     seed: int
+    statistic: str = "mean"
 
     @property
     def seconds(self) -> float:
@@ -100,7 +103,7 @@ class MeanPlan:
             is_streamed = self._kinds == [Method] and distribution.table is not None
             rows.append(np.minimum(seconds, 0.25 / _FEWEST_LANES) if is_streamed else seconds)
         sizes = reps_per_job(rows, speed)
-        if Traced in self._kinds and self.sample_size == "poisson":
+        if (Traced in self._kinds or self.statistic != "mean") and self.sample_size == "poisson":
             # There are more sample sizes than programs can be kept, so each job compiles them all.
             sizes = np.where(self.n > _LARGEST_MEAN_KEPT, np.maximum(sizes, _LONG_JOB), sizes)
         return Schedule(self.reps, sizes)
@@ -117,18 +120,24 @@ class MeanPlan:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        resamplers = list(self._of_kind(Resampler).values())
+        is_exact = isinstance(named_statistic(self.statistic), Quantile)
+        resamplers = [] if is_exact else list(self._of_kind(Resampler).values())
         return study_attrs(
             self.confidence,
             seed=self.seed,
             reps=self.reps,
             sample_size=self.sample_size,
             **({"resamples": resamplers[0].resamples} if resamplers else {}),
+            **({} if self.statistic == "mean" else {"statistic": self.statistic}),
             sampler_error=max(each.cdf_error for each in self.distributions.values()),
         )
 
     def dataset(self, totals: Floats) -> "xr.Dataset":
-        return labelled(coverage_variables(totals, self.confidence.side), self.axes, self.attrs)
+        dataset = labelled(coverage_variables(totals, self.confidence.side), self.axes, self.attrs)
+        if self.statistic == "mean":
+            return dataset
+        truths = [each.truth for each in self.distributions.values()]
+        return dataset.assign_coords(truth=("distribution", truths))
 
     def run(self, job: Job) -> Floats:
         """The `TOTALS` for each method. Call it inside `float64()`."""
@@ -209,7 +218,7 @@ class _Cell:
     def _sample_trial(self, kind: type, size: int) -> SampleTrial:
         usable = (self._method_at(*each, size) for each in self.plan._of_kind(kind).items())
         length = size
-        if kind is Resampler:
+        if kind is Resampler and self.plan.statistic == "mean":
             length = self.sampler.length if self.sampler else capacity(size, _ROOM_FOR_A_SAMPLE)
         return (HostTrial if kind is HostFunction else SampleTrial)(
             tuple(usable), self.sampler, length
@@ -254,7 +263,7 @@ class _Cell:
             replications,
             self.inputs._replace(n=float(n)),
             *more,
-            truth=self.distribution.mean,
+            truth=self.distribution.truth,
             side=self.plan.confidence.side,
             block=block,
             step=min(block, CPU_LANES) if skips_repeats else block,

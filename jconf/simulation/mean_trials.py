@@ -21,6 +21,7 @@ from jconf.simulation.sampling.distributions import host_samples
 from jconf.simulation.sampling.generators import HostSampler
 from jconf.simulation.sampling.sources import Histogram, SamplingTable
 from jconf.simulation.sampling.streams import FOR_METHODS, draw_samples, draw_sizes, stream_moments
+from jconf.simulation.tally import distinct_in
 
 Bounds = tuple[Array, Array]
 
@@ -52,8 +53,20 @@ class TrialInputs(NamedTuple):
     student: Any
 
 
+class _Drawing:
+    sampler: UserSampler | None
+
+    @property
+    def draws_on_host(self) -> bool:
+        return self.sampler is not None and isinstance(self.sampler.function, HostSampler)
+
+    @property
+    def runs_on_host(self) -> bool:
+        return self.draws_on_host
+
+
 @dataclasses.dataclass(frozen=True)
-class MomentTrial:
+class MomentTrial(_Drawing):
     """The methods that need only a sample's moments, which they share."""
 
     methods: tuple[Method, ...]
@@ -67,10 +80,6 @@ class MomentTrial:
         moments = stream_moments(inputs.table, inputs.unit, key, replications, n)
         return _stacked([_moment_bounds(method, moments, inputs) for method in self.methods])
 
-    @property
-    def runs_on_host(self) -> bool:
-        return _draws_on_host(self.sampler)
-
     def of_samples(
         self, key: Array, replications: Array, inputs: TrialInputs, samples: Array
     ) -> Bounds:
@@ -82,10 +91,6 @@ class MomentTrial:
 
 def _sizes(key: Array, replications: Array, inputs: TrialInputs) -> Array:
     return inputs.n if inputs.sizes is None else draw_sizes(inputs.sizes, key, replications)
-
-
-def _draws_on_host(sampler: UserSampler | None) -> bool:
-    return sampler is not None and isinstance(sampler.function, HostSampler)
 
 
 def draw(
@@ -107,7 +112,7 @@ def _of_drawn_samples(
     """Where a user's function runs on the host, the other step is compiled by itself."""
     drawing: Any = draw
     bounding = type(trial).of_samples
-    if trial.runs_on_host and _draws_on_host(trial.sampler):
+    if trial.draws_on_host:
         bounding = bounding if isinstance(trial, HostTrial) else compiled(bounding, 1)
     elif trial.runs_on_host:
         drawing = compiled(draw, 2)
@@ -123,7 +128,7 @@ def _moment_bounds(method: Method, moments: Moments, inputs: TrialInputs) -> Bou
 
 
 @dataclasses.dataclass(frozen=True)
-class SampleTrial:
+class SampleTrial(_Drawing):
     """The methods that need the whole sample. None stands for one that fails at this size.
 
     Users' functions get all `length` values; a resampler reads only the first `inputs.n`.
@@ -140,10 +145,6 @@ class SampleTrial:
         if order is not None:
             replications = (np.asarray(order) if self.runs_on_host else order)[replications]
         return _of_drawn_samples(self, key, replications, inputs, self.length)
-
-    @property
-    def runs_on_host(self) -> bool:
-        return _draws_on_host(self.sampler)
 
     def of_samples(
         self, key: Array, replications: Array, inputs: TrialInputs, samples: Array
@@ -163,8 +164,7 @@ class HostTrial(SampleTrial):
         return True
 
     def of_samples(self, key: Array, replications: Array, inputs: TrialInputs, samples: Any) -> Any:
-        # A short block is filled up with repeats, which need no calls.
-        used = int(np.argmax(replications == replications[-1])) + 1
+        used = distinct_in(replications)
         bounds = np.full((2, len(self.methods), len(samples)), np.nan)
         for row, method in enumerate(self.methods):
             if method is not None:

@@ -39,8 +39,8 @@ def refuse_endless(seconds: float, has_executor: bool) -> None:
 
 
 def run_plan(plan: Any, executor: Executor | None, progress: Progress) -> Any:
-    """The Dataset of a `MeanPlan` or a `FitPlan`."""
-    speed = speed_of(executor)
+    """The Dataset of any plan. One that `runs_on_host` needs no devices, and so no JAX."""
+    speed = 1 if getattr(plan, "runs_on_host", False) else speed_of(executor)
     refuse_endless(plan.seconds / speed, executor is not None)
     return plan.dataset(
         sum_jobs(plan.run, plan.schedule(speed), executor=executor, progress=progress)

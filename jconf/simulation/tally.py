@@ -12,15 +12,13 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import block_spans
-from jconf.runtime.compiling import ARITHMETIC, run_compiled
+from jconf.runtime.compiling import ARITHMETIC, Options, run_compiled
 from jconf.runtime.devices import across_devices, active_devices, chunk_bytes
 from jconf.runtime.threads import on_all_cores, thread_count
 
@@ -40,6 +38,11 @@ def block_size(bytes_per_replication: float, most: int) -> int:
     return min(1 << (fitting.bit_length() - 1), 1 << (most - 1).bit_length())
 
 
+def distinct_in(replications: Array) -> int:
+    """A short block is filled up with repeats of its last number. The host may leave those out."""
+    return int(np.argmax(replications == replications[-1])) + 1
+
+
 def tally(
     trial: Trial,
     key: Any,
@@ -49,6 +52,7 @@ def tally(
     side: Side,
     block: int,
     step: int | None = None,
+    options: Options = ARITHMETIC,
 ) -> Floats:
     """The `TOTALS` over a range of replications, followed by the other axes of the bounds.
 
@@ -67,7 +71,7 @@ def tally(
     static, common = (trial, block, devices), (key, np.asarray(truth, np.float64), sides, operands)
 
     def count(spans: Any) -> Floats:
-        return np.asarray(run_compiled(count_spans, ARITHMETIC, static, spans, *common)).sum(axis=0)
+        return np.asarray(run_compiled(count_spans, options, static, spans, *common)).sum(axis=0)
 
     if threads > 1:  # compile once, on an empty span, and not in every thread
         count(np.zeros_like(spans[:1]))
@@ -96,6 +100,9 @@ def count_spans(trial: Trial, block: int, devices: Any, spans: Array, *common: A
 def _count_span(
     trial: Trial, block: int, span: Array, key: Array, truth: Array, sides: Array, operands: Any
 ) -> Array:
+    import jax
+    import jax.numpy as jnp
+
     start, stop = span[0]
 
     @jax.jit  # traced once, for its shape and for the loop

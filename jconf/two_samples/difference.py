@@ -75,10 +75,10 @@ def welch(a: Array, b: Array, alpha: Array, *, axis: int = -1) -> tuple[Array, A
     a, b = (xp.moveaxis(xp.atleast_1d(each), axis, -1) for each in given)
     if (n := min(a.shape[-1], b.shape[-1])) < 2:
         raise too_few("welch", 2, n)
-    return compiled(difference_bounds, 1)(METHODS["t"], a, b, xp.asarray(alpha, a.dtype))
+    return compiled(_bounds, 1)(METHODS["t"], a, b, xp.asarray(alpha, a.dtype))
 
 
-def difference_bounds(method: Method, a: Array, b: Array, alpha: Array) -> tuple[Array, Array]:
+def _bounds(method: Method, a: Array, b: Array, alpha: Array) -> tuple[Array, Array]:
     """For samples along the last axis."""
     moments = weighted_sum(1, sample_moments(a), -1, sample_moments(b))
     if method.quantile == "normal":
@@ -92,7 +92,7 @@ def _welchs_quantile(alpha: Array, df: Array, fewest: int, most: int) -> Array:
 
     Its nodes depend on alpha alone, so a batch of samples shares the costly quantiles.
     """
-    xp, count = namespace(alpha, df), 12 if fewest >= 8 else 64
+    xp, count = namespace(alpha, df), 24 if fewest >= 8 else 64
     middle, half = (1 / fewest + 1 / most) / 2, (1 / fewest - 1 / most) / 2
     angles = np.pi * (np.arange(count) + 0.5) / count
     nodes = xp.asarray(1 / (middle + half * np.cos(angles)), df.dtype)

@@ -81,8 +81,8 @@ def test_counts_are_those_of_mean_interval_on_the_same_samples(name):
     for method in METHODS:
         lower, upper = jconf.mean_interval(samples, method)
         row = ds.sel(interval=method)
-        assert row.miss_lower == np.mean(lower > source.mean)
-        assert row.miss_upper == np.mean(upper < source.mean)
+        assert row.miss_lower == np.mean(lower > source.truth)
+        assert row.miss_upper == np.mean(upper < source.truth)
         assert row.expected_width.item() == pytest.approx(np.mean(upper - lower), rel=1e-9)
         assert row.failed == 0
 

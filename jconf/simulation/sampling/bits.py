@@ -1,7 +1,5 @@
 """Random bits that depend only on a key and a replication, so that work can be split at will."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,13 +24,15 @@ def replication_bits(key: Array, replications: Array, purpose: int = 0) -> Array
 
 def replication_keys(key: Array, replications: Array, purpose: int = 0) -> Array:
     """The same bits as a `jax.random` key for each replication."""
-    words = jnp.stack(_words(key, replications, purpose), axis=-1)
+    import jax
+
+    words = jax.numpy.stack(_words(key, replications, purpose), axis=-1)
     return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def fraction(bits: Array) -> Array:
     """The top 52 bits as a number in [0, 1). Unlike a conversion, any CPU can vectorize this."""
-    return jax.lax.bitcast_convert_type(bits >> 12 | _BITS_OF_ONE, jnp.float64) - 1.0
+    return (bits >> 12 | _BITS_OF_ONE).view(np.float64) - 1.0
 
 
 def _words(key: Array, replications: Array, purpose: int) -> tuple[Array, Array]:

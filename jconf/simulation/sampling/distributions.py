@@ -14,8 +14,10 @@ from jconf.arguments.names import label_methods
 from jconf.arguments.numbers import Floats, real_array, real_number, require
 from jconf.arguments.warning import warn
 from jconf.mean.moments import LARGEST_VALUE, SMALLEST_SCALE
+from jconf.resample.names import named_statistic
 from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
 from jconf.runtime.user_functions import in_jax_or_on_host, real_numbers
+from jconf.simulation.sampling import targets
 from jconf.simulation.sampling.families import parse_distribution
 from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
 from jconf.simulation.sampling.histogram import tabulate_histogram
@@ -31,7 +33,8 @@ _DATUM = (numbers.Number, np.bool_, type(None))
 
 
 class PreparedDistribution(NamedTuple):
-    mean: float
+    truth: float
+    """The true value of the statistic."""
     table: SamplingTable | None = None
     unit: float = 1.0
     """The distance between the smallest and the largest draw from the table."""
@@ -40,7 +43,9 @@ class PreparedDistribution(NamedTuple):
     """A user's function, in place of a table."""
 
 
-def prepare_distributions(distributions: Any, n: int) -> dict[str, PreparedDistribution]:
+def prepare_distributions(
+    distributions: Any, n: int, statistic: str = "mean"
+) -> dict[str, PreparedDistribution]:
     """One distribution, several, or a {label: distribution} mapping. Samplers are tried at n."""
     if isinstance(distributions, Mapping):
         pairs = [(str(label), given) for label, given in distributions.items()]
@@ -54,7 +59,7 @@ def prepare_distributions(distributions: Any, n: int) -> dict[str, PreparedDistr
                 f"distributions holds {label!r} twice; drop one, "
                 "or pass a {label: distribution} dictionary"
             )
-    return {label: _prepare(label, given, n) for label, given in pairs}
+    return {label: _prepare(label, given, n, statistic) for label, given in pairs}
 
 
 def _is_one(given: Any) -> bool:
@@ -94,18 +99,29 @@ def _labelled(distributions: list[Any]) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _prepare(label: str, given: Any, n: int) -> PreparedDistribution:
+def _prepare(label: str, given: Any, n: int, statistic: str) -> PreparedDistribution:
+    is_drawn = isinstance(given, str) or is_scipy_distribution(given)
+    if statistic != "mean" and not is_drawn and (_is_pair(given) or callable(given)):
+        raise ValueError(
+            f"a sampler states only its mean; for the {statistic} of {label!r} use "
+            "procedure_coverage, which takes the true value"
+        )
+    if is_drawn and named_statistic(statistic).columns == 2:
+        raise ValueError(
+            f"the {statistic} needs pairs, and {label!r} has one variable; give data with two "
+            "columns, or use procedure_coverage"
+        )
     if isinstance(given, str):
-        distribution, caution = _from_text(label, given)
+        distribution, caution = _from_text(label, given, statistic)
     elif is_scipy_distribution(given):
-        distribution, caution = _from_scipy(label, given)
+        distribution, caution = _from_scipy(label, given, statistic)
     elif _is_pair(given):
         mean = real_number(f"the true mean of {label!r}", given[1])
         return PreparedDistribution(mean, sampler=check_sampler(label, given[0], n))
     elif callable(given):
         raise ValueError("a sampler needs its true mean: pass jconf.Sampler(function, mean)")
     elif isinstance(given, Iterable):
-        return _from_data(label, given)
+        return _from_data(label, given, statistic)
     else:
         raise ValueError(
             "a distribution must be text such as 'chi2(1)', a SciPy distribution of one variable, "
@@ -117,14 +133,20 @@ def _prepare(label: str, given: Any, n: int) -> PreparedDistribution:
 
 
 @functools.lru_cache(maxsize=32)
-def _from_text(label: str, text: str) -> tuple[PreparedDistribution, str]:
-    return _from_scipy(label, parse_distribution(text))
+def _from_text(label: str, text: str, statistic: str) -> tuple[PreparedDistribution, str]:
+    return _from_scipy(label, parse_distribution(text), statistic)
 
 
-def _from_scipy(label: str, scipy_distribution: Any) -> tuple[PreparedDistribution, str]:
+def _from_scipy(
+    label: str, scipy_distribution: Any, statistic: str
+) -> tuple[PreparedDistribution, str]:
     # SciPy complains of the far tails; what matters is the error, which is measured.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        law = law_of(label, scipy_distribution)
+        law = law_of(label, scipy_distribution, needs_mean=statistic == "mean")
+        truth = law.mean
+        if statistic != "mean":
+            truth = targets.of_distribution(named_statistic(statistic), scipy_distribution, law)
+            _check_truth(label, statistic, truth)
         tabulated = tabulate_quantiles(law) if law.quantiles else None
         if tabulated is None or not tabulated.error <= _GOOD_CUBICS:
             tabulated = tabulate_histogram(law)
@@ -134,14 +156,20 @@ def _from_scipy(label: str, scipy_distribution: Any) -> tuple[PreparedDistributi
             f"(the error is {tabulated.error:.2g}); draw from it with a jconf.Sampler"
         )
     unit = _unit(label, tabulated.lowest, tabulated.highest)
-    _check_mean(label, law, tabulated)
+    if statistic == "mean":
+        _check_mean(label, law, tabulated)
     caution = ""
-    if law.lattice_origin is None and unit < 1e4 * np.spacing(abs(law.mean)):
+    if law.lattice_origin is None and unit < 1e4 * np.spacing(abs(law.median)):
         caution = (
             f"the distribution {label!r} is so narrow for its distance from 0 that float64 "
             "rounds its draws coarsely, which distorts the coverage; shift it towards 0"
         )
-    return PreparedDistribution(law.mean, tabulated.table, unit, tabulated.error), caution
+    return PreparedDistribution(truth, tabulated.table, unit, tabulated.error), caution
+
+
+def _check_truth(label: str, statistic: str, truth: float) -> None:
+    if not math.isfinite(truth):
+        raise ValueError(f"the distribution {label!r} has no finite {statistic} to cover")
 
 
 def _check_mean(label: str, law: Law, tabulated: Tabulated) -> None:
@@ -165,17 +193,24 @@ def _unit(label: str, lowest: float, highest: float) -> float:
     return float(highest - lowest) or 1.0
 
 
-def _from_data(label: str, given: Any) -> PreparedDistribution:
-    name = f"the population {label!r}"
+def _from_data(label: str, given: Any, statistic: str) -> PreparedDistribution:
+    name, named = f"the population {label!r}", named_statistic(statistic)
     values = real_array(name, given)
-    if values.ndim != 1 or not 2 <= values.size <= _LARGEST_POPULATION:
+    is_flat = named.columns == 1
+    is_shaped = values.ndim == 1 if is_flat else values.shape[1:] == (2,)
+    if not is_shaped or not 2 <= len(values) <= _LARGEST_POPULATION:
+        wanted = "a flat array of at least two values" if is_flat else "rows of two columns"
         raise ValueError(
-            f"{name} must be a flat array of at least two values, got shape {values.shape}; "
+            f"{name} must be {wanted}, got shape {values.shape}; "
             "give several populations as a list or a dictionary of arrays"
         )
     require(name, values, np.isfinite(values), "be finite (drop the missing values first)")
     unit = _unit(label, values.min(), values.max())
-    return PreparedDistribution(math.fsum(values) / values.size, Population(values.copy()), unit)
+    truth = (
+        math.fsum(values) / values.size if statistic == "mean" else targets.of_data(named, values)
+    )
+    _check_truth(label, statistic, truth)
+    return PreparedDistribution(truth, Population(values.copy()), unit)
 
 
 @functools.lru_cache(maxsize=32)

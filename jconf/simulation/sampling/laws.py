@@ -57,7 +57,7 @@ def _short(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(np.asarray(value).tolist())
 
 
-def law_of(label: str, distribution: Any) -> Law:
+def law_of(label: str, distribution: Any, needs_mean: bool = True) -> Law:
     """Refuses a distribution that has no mean, or whose parameters are missing or wrong."""
     if is_family(distribution):
         try:
@@ -73,7 +73,7 @@ def law_of(label: str, distribution: Any) -> Law:
         )
     if not lowest <= highest:
         raise ValueError(f"the parameters of the distribution {label!r} are out of range")
-    if not np.isfinite(mean):
+    if needs_mean and not np.isfinite(mean):
         raise ValueError(
             f"the distribution {label!r} has no finite mean (in float64) to cover; "
             "choose one with lighter tails"

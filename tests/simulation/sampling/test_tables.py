@@ -64,7 +64,7 @@ def test_quantile_tables_are_within_1e_7_and_true_in_the_tails(given, true):
         assert error.max() <= 1.1 * prepared.cdf_error + 1e-12 <= 1e-7
         assert (error / probability)[probability > 1e-8].max() < 1e-4
         assert true.support()[0] <= x.min() <= x.max() <= true.support()[1]
-    assert prepared.mean == pytest.approx(true.mean(), rel=1e-9)
+    assert prepared.truth == pytest.approx(true.mean(), rel=1e-9)
 
 
 def histogram_cdf(table, x):
@@ -124,7 +124,7 @@ def test_atoms_keep_their_values_and_probabilities(given, values, probabilities)
     found, counts = np.unique(draw(prepared.table), return_counts=True)
     assert found.tolist() == values
     assert stats.chisquare(counts, weights * len(BITS)).pvalue > 1e-4
-    assert prepared.mean == pytest.approx(weights @ values)
+    assert prepared.truth == pytest.approx(weights @ values)
 
 
 def test_a_population_is_indexed_exactly():

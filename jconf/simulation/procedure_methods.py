@@ -1,0 +1,189 @@
+"""The user's methods in `procedure_coverage`: names, JAX functions and any others."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats
+from jconf.likelihood.parameters import Layout
+from jconf.mean.compiled import AtAlpha
+from jconf.mean.kernels import name_of_kernel
+from jconf.mean.methods import Method, find_method, too_few
+from jconf.mean.moments import sample_moments
+from jconf.numerics.student import read_student, tabulate_student
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.compiling import ARITHMETIC
+from jconf.runtime.tracing import Traced, trace
+from jconf.runtime.user_functions import (
+    first_that_works,
+    in_jax_or_on_host,
+    note_if_long,
+    real_numbers,
+    their_error,
+)
+from jconf.simulation.procedure_plan import Procedure
+from jconf.simulation.sampling.quick import across_lanes
+from jconf.simulation.simulators import Simulator
+from jconf.two_samples.difference import find_method_for_two, weighted_sum, welch
+
+_USAGE = "method(*data, alpha)"
+_SECONDS_PER_HOST_CALL = 2e-4
+_SECONDS_PER_VALUE = 1e-8
+_BYTES_PER_VALUE = 64
+# A sum over a sample is a plain loop over the lanes, which a library call only slows.
+_OPTIONS = (*ARITHMETIC, ("xla_cpu_experimental_ynn_fusion_type", ""))
+
+
+@dataclasses.dataclass(frozen=True)
+class _OfMeans:
+    method: Method
+
+    def __call__(self, *arguments: Any) -> tuple[Array, Array]:
+        *samples, (z, student) = arguments
+        if min(map(len, samples)) < self.method.fewest:
+            return np.nan, np.nan
+        xp = namespace(z)
+        first, *rest = (sample_moments(xp.asarray(each, np.float64)) for each in samples)
+        moments = weighted_sum(1, first, -1, *rest) if rest else first
+        is_normal = self.method.quantile == "normal"
+        return self.method.bounds(
+            moments, z if is_normal else read_student(student, self.method.df(moments))
+        )
+
+
+def _named(name: str, data: tuple[Any, ...], is_rigid: bool) -> _OfMeans:
+    if len(data) > 2 or any(np.ndim(each) != 1 for each in data):
+        raise ValueError(
+            f"the method {name!r}: a name is for the mean of one sample, or the difference of two; "
+            "for other data give a function, such as jconf.binomial.wilson for (x, n)"
+        )
+    method = find_method(name) if len(data) == 1 else find_method_for_two(name)
+    if is_rigid and (n := min(each.shape[0] for each in data)) < method.fewest:
+        raise too_few(name, method.fewest, n)
+    return _OfMeans(method)
+
+
+def _ends(label: str, result: Any, targets: Layout, as_array: Callable[[Any], Any]) -> list[Any]:
+    """The lower and the upper bounds, each flat and in the order of the targets."""
+    try:
+        lower, upper = (result.lower, result.upper) if hasattr(result, "upper") else result
+        ends = []
+        for end in (lower, upper):
+            parts = (
+                [end[name] for name in targets.names or ()] if isinstance(end, Mapping) else [end]
+            )
+            ends.append([as_array(part).ravel() for part in parts])
+        sizes = {sum(part.size for part in end) for end in ends}
+        if sizes == {targets.size} and all(part.dtype.kind != "c" for part in ends[0] + ends[1]):
+            return ends
+    except (AttributeError, KeyError, TypeError, ValueError):
+        pass
+    each = (
+        "one number" if targets.size == 1 else f"a number for each of {', '.join(targets.labels)}"
+    )
+    hint = "; if it bounds a function of theta, give that as truth=" * (targets.size > 1)
+    raise ValueError(
+        f"the method {label!r} must return (lower, upper), each {each:.200}, got {result!r:.80}{hint}"
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Methods:
+    functions: tuple[tuple[str, Callable[..., Any]], ...]
+    targets: Layout
+    are_traced: bool
+
+    def __call__(self, data_sets: Any, *inputs: Any) -> Array:
+        if self.are_traced:
+            return across_lanes(self.of_one, data_sets, *inputs)
+        with np.errstate(all="ignore"):
+            return np.stack([self.of_one(data, *inputs) for data in data_sets], axis=-1)
+
+    def of_one(self, data: tuple[Any, ...], alpha: Array, critical: Any) -> Array:
+        xp, rows = jnp if self.are_traced else np, []
+        for label, function in self.functions:
+            is_named = isinstance(getattr(function, "function", function), _OfMeans)
+            rows.append(self._of(label, function, data, critical if is_named else alpha))
+        return xp.array([[xp.concatenate(end) for end in ends] for ends in rows], np.float64)
+
+    def _of(self, label: str, function: Any, data: tuple[Any, ...], alpha: Array) -> list[Any]:
+        if self.are_traced:
+            return _ends(label, function(*data, alpha), self.targets, jnp.asarray)
+        # One method may change its data in place, and the next must not see that.
+        own = [each.copy() if hasattr(each, "copy") else each for each in data]
+        try:
+            result = function(*own, alpha)
+        except Exception as error:
+            raise their_error(f"the method {label!r}", _USAGE, error) from error
+        return _ends(label, result, self.targets, real_numbers)
+
+
+def _traced(label: str, function: Any, shapes: Any, targets: Layout, inputs: Any) -> Traced:
+    methods = _Methods(((label, function),), targets, are_traced=True)
+    return Traced(
+        function, trace(f"the method {label!r}", _USAGE, methods.of_one, shapes, *inputs)[0]
+    )
+
+
+def _inputs(confidence: Confidence, cell: int = 0) -> tuple[Any, ...]:
+    """alpha; and for the named methods z, and the table of Student's quantile."""
+    alpha = confidence.kernel_alpha
+    return np.float64(alpha), (np.float64(confidence.z), tabulate_student(alpha))
+
+
+def check_procedures(
+    methods: dict[str, Any],
+    simulator: Simulator,
+    theta: Floats,
+    targets: Layout,
+    confidence: Confidence,
+    calls: float,
+) -> list[Procedure]:
+    """Those that JAX can trace are compiled together. The others run on the host."""
+    shapes, inputs = simulator.shapes, _inputs(confidence)
+    examples = functools.cache(lambda: simulator.examples(theta, 2))
+
+    def checked(label: str, method: Any) -> Any:
+        method = "welch" if method is welch else name_of_kernel(method)
+        if isinstance(method, str):
+            method = _named(method, shapes or examples()[0], shapes is not None)
+
+        def in_jax() -> Traced:
+            ways = (method, AtAlpha(method, confidence.kernel_alpha))
+            return first_that_works(
+                [functools.partial(_traced, label, w, shapes, targets, inputs) for w in ways]
+            )
+
+        def on_host() -> Any:
+            alone = _Methods(((label, method),), targets, are_traced=False)
+            work = functools.partial(alone, examples(), *inputs)
+            note_if_long(f"the method {label!r}", calls / len(examples()), work)
+            return method
+
+        return on_host() if shapes is None else in_jax_or_on_host(method, in_jax, on_host)
+
+    found = {label: checked(label, method) for label, method in methods.items()}
+    procedures, values = [], simulator.values + targets.size
+    for are_traced in (True, False):
+        own = {
+            label: each for label, each in found.items() if isinstance(each, Traced) == are_traced
+        }
+        if own:
+            seconds = _SECONDS_PER_VALUE * values if are_traced else _SECONDS_PER_HOST_CALL
+            procedures.append(
+                Procedure(
+                    list(own),
+                    _Methods(tuple(own.items()), targets, are_traced),
+                    functools.partial(_inputs, confidence),
+                    seconds * len(own),
+                    _BYTES_PER_VALUE * values if are_traced else None,
+                    _OPTIONS,
+                )
+            )
+    return procedures

@@ -1,0 +1,146 @@
+"""A checked simulation of any intervals on the user's own data, and the running of its jobs."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats
+from jconf.results.datasets import labelled, study_attrs
+from jconf.runtime.arrays import Array
+from jconf.runtime.compiling import ARITHMETIC, Options, compiled
+from jconf.simulation.sampling.bits import stream_key
+from jconf.simulation.schedule import Job, Schedule, reps_per_job
+from jconf.simulation.simulators import Simulator, stacked
+from jconf.simulation.tally import TOTALS, block_size, coverage_variables, distinct_in, tally
+from jconf.simulation.truths import Points
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_HOST_BLOCK = 256
+
+
+class Procedure(NamedTuple):
+    """Methods that are computed together."""
+
+    labels: list[str]
+    bounds: Callable[..., Array]
+    """From a block of data sets and the `inputs` to (method, end, target, data set).
+
+    Equal ones share their compiled code, which gets the data sets along the last axis of each
+    array. On the host they are a list.
+    """
+    inputs: Callable[[int], tuple[Any, ...]]
+    """For the true value of that number. A change of them needs no compilation."""
+    seconds: float
+    """A guess at the time of one replication on one CPU core. It only sizes the jobs."""
+    bytes: float | None
+    """The memory that one replication takes; None if `bounds` runs on the host."""
+    options: Options = ARITHMETIC
+
+
+@dataclasses.dataclass(frozen=True)
+class ProcedureTrial:
+    """Simulate a block of data sets. The bounds are (method, target, block)."""
+
+    simulator: Simulator
+    bounds: Callable[..., Array]
+    is_compiled: bool
+
+    @property
+    def runs_on_host(self) -> bool:
+        return self.simulator.runs_on_host or not self.is_compiled
+
+    def __call__(self, key: Array, replications: Array, theta: Array, *inputs: Any) -> Any:
+        if not self.runs_on_host:
+            return self.of_data_sets(self.simulator.drawn(key, replications, theta), *inputs)
+        data_sets = self.simulator.on_host(key, replications, theta)
+        if self.is_compiled:
+            return compiled(ProcedureTrial.of_data_sets, 1)(self, stacked(data_sets), *inputs)
+        return self.of_data_sets(data_sets[: distinct_in(replications)], *inputs)
+
+    def of_data_sets(self, data: Any, *inputs: Any) -> tuple[Array, Array]:
+        ends = self.bounds(data, *inputs)
+        return ends[:, 0], ends[:, 1]
+
+
+@dataclasses.dataclass(frozen=True)
+class ProcedurePlan:
+    """Its cells are the values of theta. It travels to workers by cloudpickle."""
+
+    simulator: Simulator
+    procedures: list[Procedure]
+    labels: list[str]
+    """Those of all the procedures, in the caller's order."""
+    thetas: Points
+    truths: Points
+    """What the intervals should cover, for each theta."""
+    confidence: Confidence
+    reps: int
+    seed: int
+    report_failures: Callable[["xr.Dataset", int], None]
+
+    @property
+    def seconds(self) -> float:
+        """A guess at the whole study's time on one CPU core."""
+        return self.reps * len(self.thetas.rows) * self._each_replication
+
+    @property
+    def _each_replication(self) -> float:
+        return sum(each.seconds + self.simulator.seconds for each in self.procedures)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of each of the totals."""
+        return len(self.labels), *self.truths.rows.shape[::-1]
+
+    def schedule(self, speed: float) -> Schedule:
+        seconds = np.full(len(self.thetas.rows), self._each_replication)
+        return Schedule(self.reps, reps_per_job(seconds, speed))
+
+    def run(self, job: Job) -> Floats:
+        (cell,), totals = job.cell, np.zeros((len(TOTALS), *self.shape[:2]))
+        theta = self.thetas.rows[cell]
+        for procedure in self.procedures:
+            size = procedure.bytes
+            totals[:, list(map(self.labels.index, procedure.labels))] = tally(
+                ProcedureTrial(self.simulator.at(theta), procedure.bounds, size is not None),
+                stream_key(self.seed, *theta),
+                job.replications,
+                theta,
+                *procedure.inputs(cell),
+                truth=self.truths.rows[cell],
+                side=self.confidence.side,
+                block=_HOST_BLOCK if size is None else block_size(size, self.reps),
+                options=procedure.options,
+            )
+        return totals
+
+    def dataset(self, totals: Floats) -> "xr.Dataset":
+        totals, truths = totals.swapaxes(-1, -2), self.truths.rows
+        axes: dict[str, Any] = {"interval": self.labels, "theta": self.thetas.names}
+        if truths.shape[1] == 1:
+            totals, truths = totals[..., 0], truths[:, 0]
+        else:
+            axes["parameter"] = self.truths.layout.labels
+        variables = coverage_variables(totals, self.confidence.side)
+        variables["unbounded"] = totals[TOTALS.index("unbounded")].astype(np.int64)
+        attrs = study_attrs(self.confidence, reps=self.reps, seed=self.seed)
+        dataset = labelled(variables, axes, attrs)
+        if truths.ndim > 1 or self.truths is not self.thetas:
+            dataset = dataset.assign_coords(truth=(tuple(axes)[1:], truths))
+        if dataset["failed"].any():
+            self.report_failures(dataset, self.reps)
+        return dataset
+
+
+def worst_failures(dataset: "xr.Dataset", reps: int, what: str) -> str:
+    failed = dataset["failed"]
+    worst = failed[np.unravel_index(failed.values.argmax(), failed.shape)]
+    return (
+        f"Up to {int(worst):,} of {reps:,} {what} failed ({worst['interval'].item()}, at theta "
+        f"{worst['theta'].item()}). They are counted in `failed`, and as not covering"
+    )

@@ -1,0 +1,71 @@
+"""The true values at which a user's model is simulated."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jconf.arguments.numbers import Floats, grid_axis, real_array
+from jconf.likelihood.parameters import Layout, check_parameters
+
+MOST_TRUTHS = 10**6
+
+
+class Points(NamedTuple):
+    """Values of one structure, such as a number or a dictionary, each as a flat row."""
+
+    layout: Layout
+    rows: Floats
+
+    @classmethod
+    def of(cls, name: str, points: Sequence[Any]) -> "Points":
+        layout = check_parameters(name, points[0])[0]
+        return cls(layout, np.array([like(name, layout, point) for point in points]))
+
+    @property
+    def names(self) -> Any:
+        """The labels of a Dataset's axis."""
+        if self.layout.size == 1:
+            return self.rows[:, 0]
+        names = [f"{label}=" if self.layout.names else "" for label in self.layout.labels]
+        return [
+            ", ".join(f"{name}{value:.12g}" for name, value in zip(names, row, strict=True))
+            for row in self.rows
+        ]
+
+
+def check_thetas(theta: Any) -> Points:
+    if isinstance(theta, Mapping):
+        axes = [grid_axis(f"theta[{name!r}]", values) for name, values in theta.items()]
+        check_count_of_truths(math.prod(map(len, axes)))
+        layout = check_parameters("theta", dict.fromkeys(theta, 0.0))[0]
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        return Points(layout, grid.reshape(-1, len(axes)))
+    if isinstance(theta, Sequence) and any(isinstance(point, Mapping) for point in theta):
+        points: Any = theta
+    else:
+        points = np.atleast_1d(real_array("theta", theta))
+    check_count_of_truths(len(points))
+    if not len(points):
+        raise ValueError("theta is empty; give at least one true value")
+    return Points.of("theta", points)
+
+
+def check_count_of_truths(points: int) -> None:
+    if points > MOST_TRUTHS:
+        raise ValueError(
+            f"theta has {points:,} points and the limit is {MOST_TRUTHS:,}; use a coarser grid"
+        )
+
+
+def like(name: str, layout: Layout, point: Any) -> Floats:
+    if isinstance(point, Mapping) and set(point) == set(layout.names or ()):
+        point = {key: point[key] for key in layout.names or ()}
+    own_layout, flat = check_parameters(name, point)
+    if own_layout != layout:
+        raise ValueError(
+            f"{name} must hold the parameters of the first theta ({', '.join(layout.labels)}), "
+            f"got {point!r:.80}"
+        )
+    return flat
