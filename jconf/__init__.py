@@ -9,7 +9,11 @@ if TYPE_CHECKING:
     from jconf import binomial as binomial
     from jconf import likelihood as likelihood
     from jconf import mean as mean
+    from jconf import paired as paired
     from jconf import plot as plot
+    from jconf import rate as rate
+    from jconf import two_proportions as two_proportions
+    from jconf import two_rates as two_rates
     from jconf.binomial.interval import binomial_interval as binomial_interval
     from jconf.choice.calibration import calibrate_level as calibrate_level
     from jconf.choice.planning import plan_sample_size as plan_sample_size
@@ -19,17 +23,25 @@ if TYPE_CHECKING:
     from jconf.exact.binomial.kernel import coverage_kernel as coverage_kernel
     from jconf.likelihood.interval import likelihood_interval as likelihood_interval
     from jconf.mean.interval import mean_interval as mean_interval
+    from jconf.paired.interval import paired_interval as paired_interval
+    from jconf.rate.interval import rate_interval as rate_interval
     from jconf.resample.interval import resample_interval as resample_interval
     from jconf.results.interval import Interval as Interval
     from jconf.simulation.likelihood_coverage import likelihood_coverage as likelihood_coverage
     from jconf.simulation.mean_coverage import simulate_coverage as simulate_coverage
     from jconf.simulation.sampling.sampler import Sampler as Sampler
+    from jconf.two_proportions.interval import two_proportion_interval as two_proportion_interval
+    from jconf.two_rates.interval import two_rate_interval as two_rate_interval
 
 _HOMES = {
     "binomial": None,
     "likelihood": None,
     "mean": None,
+    "paired": None,
     "plot": None,
+    "rate": None,
+    "two_proportions": None,
+    "two_rates": None,
     "Interval": "results.interval",
     "Sampler": "simulation.sampling.sampler",
     "binomial_interval": "binomial.interval",
@@ -40,10 +52,14 @@ _HOMES = {
     "likelihood_coverage": "simulation.likelihood_coverage",
     "likelihood_interval": "likelihood.interval",
     "mean_interval": "mean.interval",
+    "paired_interval": "paired.interval",
     "plan_sample_size": "choice.planning",
+    "rate_interval": "rate.interval",
     "resample_interval": "resample.interval",
     "simulate_coverage": "simulation.mean_coverage",
     "tune_smoothing": "choice.smoothing",
+    "two_proportion_interval": "two_proportions.interval",
+    "two_rate_interval": "two_rates.interval",
 }
 __all__ = list(_HOMES)
 

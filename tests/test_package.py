@@ -13,7 +13,18 @@ import jconf
 ROOT = Path(__file__).parents[1]
 FLOORS = [
     ("numerics", "runtime", "arguments", "lazy", "version"),
-    ("binomial", "mean", "likelihood", "resample", "results"),
+    (
+        "binomial",
+        "rate",
+        "two_proportions",
+        "paired",
+        "two_rates",
+        "counts",
+        "mean",
+        "likelihood",
+        "resample",
+        "results",
+    ),
     ("exact", "simulation", "choice"),
     ("cli", "plot", "files", "sweep", "__init__", "__main__"),
 ]

@@ -1,6 +1,7 @@
 """The labels of pandas and xarray input: pairing values by them, and keeping them for results."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,27 +37,33 @@ def axes_of(values: Any) -> Axes:
     return ()
 
 
-def aligned(names: tuple[str, str], first: Any, second: Any) -> tuple[Floats, Floats, Axes]:
-    """Both as arrays that broadcast, paired by label in the order of the first; and their axes."""
-    a, b = real_array(names[0], first), real_array(names[1], second)
-    own, other = axes_of(first), axes_of(second)
-    if not own and not other:
-        return a, b, ()
-    axes, others = list(own or [Axis()] * a.ndim), list(other or [Axis()] * b.ndim)
-    if own and other and own[0].dim is not None and other[0].dim is not None:
-        dims = list(dict.fromkeys(axis.dim for axis in (*own, *other)))
-        (a, axes), (b, others) = _along(dims, a, own), _along(dims, b, other)
-    elif _labels_the_rows(axes, others):
-        a, axes = a[:, None], [*axes, Axis()]
-    elif _labels_the_rows(others, axes):
-        b, others = b[:, None], [*others, Axis()]
+def aligned(names: Sequence[str], *given: Any) -> tuple[Any, ...]:
+    """The values as arrays that broadcast, paired by label in the first one's order; then axes."""
+    arrays = [real_array(name, values) for name, values in zip(names, given, strict=True)]
+    own = [axes_of(values) for values in given]
+    if not any(own):
+        return *arrays, ()
+    axes = [list(each or [Axis()] * array.ndim) for each, array in zip(own, arrays, strict=True)]
+    named = [index for index, each in enumerate(own) if each and each[0].dim is not None]
+    dims = list(dict.fromkeys(axis.dim for index in named for axis in own[index]))
+    for index, array in enumerate(arrays):
+        if len(named) > 1 and index in named:
+            arrays[index], axes[index] = _along(dims, array, own[index])
+        elif any(_labels_the_rows(axes[index], list(table)) for table in own):
+            arrays[index], axes[index] = array[:, None], [*axes[index], Axis()]
 
-    for back in range(-min(len(axes), len(others)), 0):
-        order = pairing(names, axes[back].labels, others[back].labels)
-        if order is not None:
-            b = b.take(order, axis=back)
-    shape = np.broadcast_shapes(a.shape, b.shape) if _broadcasts(a, b) else ()
-    return a, b, tuple(_spanning(back, shape[back], axes, others) for back in range(-len(shape), 0))
+    for back in range(-max(map(len, axes)), 0):
+        labels = {i: each[back].labels for i, each in enumerate(axes) if len(each) >= -back}
+        first, *others = [i for i in labels if labels[i] is not None] or [0]
+        for other in others:
+            order = pairing((names[first], names[other]), labels[first], labels[other])
+            if order is not None:
+                arrays[other] = arrays[other].take(order, axis=back)
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:  # which the caller reports
+        shape = ()
+    return *arrays, tuple(_spanning(back, shape[back], *axes) for back in range(-len(shape), 0))
 
 
 def pairing(names: tuple[str, str], wanted: Any, given: Any) -> Any:
@@ -93,10 +100,6 @@ def _labels_the_rows(column: list[Axis], table: list[Axis]) -> bool:
         return False
     rows, columns = (set(axis.labels) == set(column[0].labels) for axis in table)
     return rows and not columns
-
-
-def _broadcasts(a: Floats, b: Floats) -> bool:
-    return all(m == n or 1 in (m, n) for m, n in zip(a.shape[::-1], b.shape[::-1], strict=False))
 
 
 def _spanning(back: int, length: int, *candidates: list[Axis]) -> Axis:

@@ -3,6 +3,9 @@
 from jconf.binomial.acceptability import blaker
 from jconf.binomial.inverted import clopper_pearson, jeffreys, likelihood_ratio, mid_p
 from jconf.binomial.normal import agresti_coull, cai, wald, wald_cc, wilson, wilson_cc
+from jconf.binomial.patched import modified_jeffreys, modified_wilson, pratt
+from jconf.binomial.posterior import flat, flat_hpd, jeffreys_hpd
+from jconf.binomial.ranked import feldman_cousins, lco, sterne
 from jconf.binomial.resampled import bootstrap, split_sample
 from jconf.binomial.transformed import arcsine, cloglog, cube_root, logit, probit, terrell
 
@@ -15,12 +18,21 @@ __all__ = [
     "cloglog",
     "clopper_pearson",
     "cube_root",
+    "feldman_cousins",
+    "flat",
+    "flat_hpd",
     "jeffreys",
+    "jeffreys_hpd",
+    "lco",
     "likelihood_ratio",
     "logit",
     "mid_p",
+    "modified_jeffreys",
+    "modified_wilson",
+    "pratt",
     "probit",
     "split_sample",
+    "sterne",
     "terrell",
     "wald",
     "wald_cc",

@@ -15,7 +15,8 @@ from jconf.binomial.inverted import (
     closed_at_the_ends,
     tail_log_odds,
 )
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel
+from jconf.binomial.kernel import Order, Smoothing, kernel
+from jconf.counts.setting import Bounds, Setting
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.quantiles import binomial_quantile
 from jconf.numerics.roots import probabilities_of, slope_to_the_root, solve_for_log_odds

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jconf.arguments.numbers import Floats
-from jconf.binomial.kernel import Bounds, Kernel, Setting
+from jconf.binomial.kernel import Kernel
+from jconf.counts.setting import Bounds, Setting
 from jconf.runtime.arrays import Array
 from jconf.runtime.batches import in_batches
 from jconf.runtime.routes import Route

@@ -11,19 +11,21 @@ from jconf.arguments.labels import aligned
 from jconf.arguments.names import choose
 from jconf.arguments.numbers import Floats, as_counts, require, rounded_to
 from jconf.arguments.warning import warn
-from jconf.binomial.kernel import Kernel, Smoothing
-from jconf.binomial.methods import resolve
+from jconf.binomial import finite
+from jconf.binomial.kernel import Smoothing
+from jconf.binomial.methods import Method, resolve
+from jconf.counts.interval import checked_interval, common_shape, require_known
 from jconf.results.interval import Interval
 from jconf.runtime.arrays import HOST
 
 SMALLEST_N, LARGEST_N = 1e-6, 1e12
-MOST_INTERVALS = 2 * 10**8
 
 
 def binomial_interval(
     x: ArrayLike,
     n: ArrayLike,
     method: str | Callable[..., Any] = "wilson",
+    population: ArrayLike | None = None,
     *,
     level: float | None = None,
     alpha: float | None = None,
@@ -38,8 +40,11 @@ def binomial_interval(
         Counts with 0 ≤ x ≤ n ≤ 1e12, which broadcast against each other. Those from pandas or
         xarray are paired by label, in the order of x.
     method
-        A name from `jconf.binomial`, with smoothing such as "wilson+kt" if wanted, or a function
-        `f(x, n, alpha) -> (lower, upper)`.
+        A name from `jconf.binomial`, with smoothing such as "wilson+kt" or the suffix "+exact" if
+        wanted, or a function `f(x, n, alpha) -> (lower, upper)`.
+    population
+        The size of the population, if the n were drawn from it without replacement. The methods
+        are then "exact", "wald" and "wilson".
     level, alpha
         The confidence level, 0.95 by default, or else the error rate.
     side
@@ -66,16 +71,20 @@ def binomial_interval(
     >>> print(f"{lower:.4f} {upper:.4f}")
     0.0324 0.2160
     """
-    resolved = resolve(method, check_confidence(level, alpha, side))
+    confidence = check_confidence(level, alpha, side)
+    if population is not None:
+        in_a_population = finite.METHODS.resolve(method, confidence)
+        return checked_interval(in_a_population, (x, n, population), nan_policy)
+    resolved = resolve(method, confidence)
     propagates = choose("nan_policy", nan_policy, ("raise", "propagate")) == "propagate"
     given = x
     x, n, axes = aligned(("x", "n"), x, n)
-    _check_shapes(x, n)
+    common_shape(("x", "n"), (x, n))
     _warn_of_outcomes(given, x, n)
     if propagates:
         is_missing = np.isnan(x) | np.isnan(n)
         x, n = np.where(is_missing, 0, x), np.where(is_missing, 0, n)
-    x, n = _check_counts(x[()], n[()], resolved.kernel)
+    x, n = _check_counts(x[()], n[()], resolved)
     bounds = resolved.bounds(x.ravel(), n.ravel()).reshape(2, *n.shape)
     if propagates:
         bounds = np.where(is_missing, np.nan, bounds)
@@ -92,37 +101,27 @@ def _warn_of_outcomes(given: Any, x: Floats, n: Floats) -> None:
             )
 
 
-def _check_shapes(x: Floats, n: Floats) -> None:
-    try:
-        cells = np.broadcast(x, n).size
-    except ValueError:
-        raise ValueError(
-            f"x and n must broadcast against each other, got shapes {x.shape} and {n.shape}"
-        ) from None
-    if cells > MOST_INTERVALS:
-        raise ValueError(f"x and n make {cells:,} intervals; the limit is {MOST_INTERVALS:,}")
-
-
 def _is_whole(counts: Floats) -> bool:
     is_whole = counts == np.rint(counts)
     return is_whole is np.True_ or bool(is_whole.all())
 
 
-def _check_counts(x: Floats, n: Floats, kernel: Kernel | None) -> tuple[Floats, Floats]:
+def _check_counts(x: Floats, n: Floats, method: Method) -> tuple[Floats, Floats]:
     if not _is_whole(x) or not _is_whole(n):
         n = as_counts(n)
         x = rounded_to(as_counts(x), n, n)
         x = rounded_to(x, HOST.maximum(x, 0), n)
-    for name, counts in (("x", x), ("n", n)):
-        require(name, counts, counts == counts, 'be known (or pass nan_policy="propagate")')
+    require_known("x", x)
+    require_known("n", n)
     require("n", n, (n >= 0) & (n <= LARGEST_N), f"be a number of trials from 0 to {LARGEST_N:g}")
     require("n", n, (n == 0) | (n >= SMALLEST_N), f"be 0, or at least {SMALLEST_N:g}")
     require("x", x, x >= 0, "be a number of successes, 0 or more")
     require("x", x, x <= n, "not exceed n, the number of trials")
-    if kernel is not None and kernel.whole_counts:
-        rule = f"be a whole number for {kernel.formula.__name__}"
+    if method.whole_counts_for:
+        rule = f"be a whole number for {method.whole_counts_for}"
         require("n", n, n == np.floor(n), rule)
         # A formula that smooths x by itself can take any x.
-        require("x", x, (x == np.floor(x)) | (kernel.smoothing is Smoothing.OWN), rule)
+        smooths = method.kernel is not None and method.kernel.smoothing is Smoothing.OWN
+        require("x", x, (x == np.floor(x)) | smooths, rule)
     x, n = HOST.broadcast_arrays(x, n)
     return x, n

@@ -1,23 +1,21 @@
 """Intervals that invert a test. Each finds its lower bound, and the upper as its mirror image."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 
 from jconf.binomial.kernel import (
-    Bounds,
     Formula,
     Kernel,
     Order,
-    Setting,
     TailTest,
     exact_at_zero_z,
     kernel,
     with_ends,
 )
-from jconf.numerics.beta import beta_tails, quantile_from_scipy
-from jconf.numerics.probabilities import binomial_divergence, log_ratio
-from jconf.numerics.roots import exactly_even, probabilities_of, solve_for_log_odds
+from jconf.counts.setting import Bounds, Setting
+from jconf.numerics.beta_roots import beta_log_odds, ratio_log_odds
+from jconf.numerics.probabilities import log_ratio
+from jconf.numerics.roots import probabilities_of
 from jconf.runtime.arrays import Array, namespace
 
 CLOPPER_PEARSON = TailTest(a=0.0, b=1.0, weight=0.0)
@@ -36,28 +34,6 @@ def from_log_odds(of_successes: Array, of_failures: Array) -> Bounds:
     return lower, xp.minimum(upper, 1 - precision.epsneg)
 
 
-def _guess_log_odds(a: Array, b: Array, z: Array, log_tail: Array) -> Array:
-    """Near the lower quantile of Beta(a, b), by Paulson's (1942) cube-root approximation."""
-    xp = namespace(a, b)
-    u, v = 1 / (9 * a), 1 / (9 * b)
-    room = (1 - u) ** 2 - z**2 * u
-    spread = z * xp.sqrt(xp.maximum(u * (1 - v) ** 2 + v * room, 0))
-    paulson = 3 * xp.log(room / ((1 - u) * (1 - v) + spread))
-    # Far out the tail is a power of p.
-    power_law = log_tail / a - 1
-    is_usable = (room > 0.1) & (u < 0.5) & (v < 0.5)
-    return xp.log(a / b) + xp.where(is_usable, paulson, power_law)
-
-
-def _signed_root(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
-    """z - G, where G is the signed root of 2n·D(p̂‖p): almost linear in the log-odds."""
-    xp = namespace(p, q)
-    excess = x * q - y * p
-    root = xp.sign(excess) * xp.sqrt(2 * xp.maximum(binomial_divergence(x, y, p, q), 0))
-    slope = xp.where(root == 0, xp.sqrt((x + y) * p * q), excess / root)
-    return z - root, slope
-
-
 def _ratio_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tuple[Array, Array]:
     """`_signed_root` without its square root."""
     xp = namespace(p, q)
@@ -72,10 +48,7 @@ def _ratio_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tup
 
 
 def _ratio_log_odds(x: Array, y: Array, setting: Setting) -> Array:
-    xp = namespace(x, y)
-    z, (a, b) = setting.z, (xp.where(count > 0, count, 1.0) for count in (x, y))
-    guess = _guess_log_odds(a + 1 / 3, b + 1 / 3, z, -(z**2) / 2)
-    return solve_for_log_odds(_signed_root, guess, a, b, z)
+    return ratio_log_odds(x, y, setting.z)
 
 
 @kernel(Order.EVERYWHERE, search=_ratio_log_odds, test=_ratio_test)
@@ -90,40 +63,13 @@ def likelihood_ratio(x: Array, n: Array, setting: Setting, *log_odds: Array) -> 
     return with_ends(x, n, bounds, -(setting.z**2) / 2)
 
 
-@dataclasses.dataclass(frozen=True)
-class _TailResidual:
-    weight: float
-
-    def __call__(self, p: Array, q: Array, a: Array, b: Array, tail: Array) -> tuple[Array, Array]:
-        """The log of the tail over its target, which is concave, with Halley's slope."""
-        xp = namespace(p, q)
-        probability, _, pmf = beta_tails(a, b, p, q)
-        derivative = pmf * a * (b / (a + b))
-        if self.weight:
-            point = self.weight * pmf * b / ((a + b) * q)
-            probability -= point
-            derivative -= point * (a * q - (b - 1) * p)
-        value, slope = xp.log(probability / tail), derivative / probability
-        bend = value * (a * q - b * p - slope) / (2 * slope**2)
-        return value, slope * (1 - xp.clip(bend, -0.5, 0.5))
-
-
 def tail_log_odds(test: TailTest, x: Array, y: Array, setting: Setting) -> Array:
     """The log-odds of the lower bound that inverts `test`; at x = 0, a harmless number."""
-    xp = namespace(x, y)
-    a, b = xp.where(x > 0, x, 1.0) + test.a, y + test.b
-    known = None
-    if xp.is_host and not test.weight:
-        known = exactly_even(quantile_from_scipy(a, b, setting.tail))
-        if not xp.isnan(known).any():
-            return known
-    guess = _guess_log_odds(a + test.weight, b - test.weight, setting.z, xp.log(setting.tail))
-    tail = xp.asarray(setting.tail, a.dtype)[()]
-    found = solve_for_log_odds(_TailResidual(test.weight), guess, a, b, tail)
-    return found if known is None else xp.where(xp.isnan(known), found, known)
+    a, b = namespace(x, y).where(x > 0, x, 1.0) + test.a, y + test.b
+    return beta_log_odds(a, b, setting.tail, setting.z, test.weight)
 
 
-def _inverting(test: TailTest) -> Callable[[Formula], Kernel]:
+def inverting(test: TailTest) -> Callable[[Formula], Kernel]:
     return kernel(Order.EVERYWHERE, search=functools.partial(tail_log_odds, test), test=test)
 
 
@@ -141,7 +87,7 @@ def _with_exact_ends(x: Array, n: Array, bounds: Bounds, probability: Array) -> 
     return xp.where(x == n, root, lower), xp.where((x == 0) & (root <= 0.5), 1 - root, upper)
 
 
-@_inverting(CLOPPER_PEARSON)
+@inverting(CLOPPER_PEARSON)
 def clopper_pearson(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     """The p that leave at least alpha/2 in each exact tail.
 
@@ -152,7 +98,7 @@ def clopper_pearson(x: Array, n: Array, setting: Setting, *log_odds: Array) -> B
     return _with_exact_ends(x, n, from_log_odds(*log_odds), setting.tail)
 
 
-@_inverting(MID_P)
+@inverting(MID_P)
 def mid_p(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     """Clopper-Pearson with only half of P(X = x) in each tail.
 
@@ -163,7 +109,7 @@ def mid_p(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     return _with_exact_ends(x, n, from_log_odds(*log_odds), 2 * setting.tail)
 
 
-@_inverting(JEFFREYS)
+@inverting(JEFFREYS)
 def jeffreys(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     """Quantiles of Beta(x + 1/2, n - x + 1/2), extended to 0 at x = 0 and to 1 at x = n.
 

@@ -4,16 +4,15 @@ import dataclasses
 import enum
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
+from jconf.counts.setting import Bounds, Setting
 from jconf.numerics.normal import critical_value
 from jconf.results.kernel_help import kernel_help
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import as_floats
 from jconf.runtime.xla import exact_quotient
-
-Bounds = tuple[Array, Array]
 
 _PARAMETERS = """
 x, n
@@ -27,17 +26,6 @@ _EXAMPLE = """
 >>> print(0 <= lower < 4 / 40 < upper < 0.25)
 True
 """
-
-
-class Setting(NamedTuple):
-    """Everything a formula needs besides the counts. Its values never cause a compilation."""
-
-    tail: Any
-    """alpha/2."""
-    z: Any
-    """The normal value with `tail` above it."""
-    gamma: Any
-    """The smoothing: γ pseudo-counts on each side."""
 
 
 # formula(x, n, setting); that of an iterative method also gets what its search has found.
@@ -170,12 +158,6 @@ def bounds_at_alpha(
 
 def kernel(order: Order, **traits: Any) -> Callable[[Formula], Kernel]:
     return lambda formula: Kernel(formula, order, **traits)
-
-
-def root(value: Array) -> Array:
-    """The square root, with 0 and a finite derivative where the value is not positive."""
-    xp = namespace(value)
-    return xp.where(value > 0, xp.sqrt(xp.where(value > 0, value, 1.0)), 0.0)
 
 
 def exact_at_zero_z(x: Array, n: Array, z: Array, bounds: Bounds) -> Bounds:

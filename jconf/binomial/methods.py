@@ -5,15 +5,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from jconf import binomial
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.names import choose
 from jconf.arguments.numbers import Floats
 from jconf.binomial.batches import host_seconds_per_bound, kernel_bounds
-from jconf.binomial.custom import call_custom
-from jconf.binomial.kernel import Kernel, Setting, Smoothing
+from jconf.binomial.exactness import MadeExact
+from jconf.binomial.kernel import Kernel, Smoothing
+from jconf.counts.custom import call_custom
+from jconf.counts.setting import Setting
 from jconf.runtime.routes import Route, choose_route
 
 KERNELS: dict[str, Kernel] = {name: getattr(binomial, name) for name in binomial.__all__}
@@ -29,6 +29,9 @@ ALIASES = {
     "beta": "clopper_pearson",
     "exact": "clopper_pearson",
     "soc": "cai",
+    "minlike": "sterne",
+    "binom_test": "sterne",
+    "fc": "feldman_cousins",
 }
 _NAMED_SMOOTHING: dict[str, Callable[[float], float]] = {
     "kt": lambda z: 0.5,
@@ -56,10 +59,20 @@ class Method:
         """Roughly what the device could save on one interval."""
         return 0.0 if self.kernel is None else host_seconds_per_bound(self.kernel)
 
+    @property
+    def whole_counts_for(self) -> str | None:
+        """The name of what needs whole counts, if anything does."""
+        if isinstance(self.function, MadeExact):
+            return "+exact"
+        return self.kernel.formula.__name__ if self.kernel and self.kernel.whole_counts else None
+
     def bounds(self, x: Floats, n: Floats, route: Route | None = None) -> Floats:
         """Lower and upper bounds, in two rows, for flat arrays of valid counts."""
-        if self.kernel is None:
-            bounds = call_custom(self.function, self.label, x, n, self.confidence)
+        if isinstance(self.function, MadeExact):
+            bounds = self.function(x, n)
+        elif self.kernel is None:
+            how = "f(x, n, alpha)", {"x": x, "n": n}, ("x",), n > 0, (0.0, 1.0)
+            bounds = call_custom(self.function, self.label, *how, self.confidence)
         else:
             route = route or choose_route(len(x) * self.host_seconds)
             bounds = kernel_bounds(route, self.kernel, self.setting, x, n)
@@ -71,19 +84,29 @@ class Method:
 
 
 def resolve(method: Any, confidence: Confidence, label: str | None = None) -> Method:
-    tail, z = confidence.kernel_alpha / 2, confidence.z
+    label = label or getattr(method, "__name__", str(method))
+    if isinstance(method, str) and (rest := without_exact(method)) is not None:
+        made_exact = MadeExact(resolve(rest, confidence).bounds, confidence)
+        return Method(label, made_exact, confidence, Setting.of(confidence))
     function, gamma = method, 0.0
     if not callable(method):
         function, smoothing = parse_method(method)
-        gamma = smoothing(z)
+        gamma = smoothing(confidence.z)
     if isinstance(function, Kernel) and confidence.side != "two-sided":
         function = function.one_sided or function
-    label = label or getattr(method, "__name__", str(method))
-    return Method(label, function, confidence, Setting(*map(np.float64, (tail, z, gamma))))
+    return Method(label, function, confidence, Setting.of(confidence, gamma))
+
+
+def without_exact(text: str) -> str | None:
+    """The method before a final "+exact", if there is one."""
+    rest, _, suffix = text.rpartition("+")
+    return rest if rest and suffix.strip().lower() == "exact" else None
 
 
 def parse_method(text: Any) -> tuple[Kernel, Callable[[Any], Any]]:
     """The kernel, and γ as a function of z."""
+    if isinstance(text, str) and without_exact(text):
+        raise ValueError(f"method {text!r}: +exact enumerates, so only the checked calls take it")
     name, plus, suffix = text.partition("+") if isinstance(text, str) else (text, "", "")
     name = choose("method", name, KERNELS, ALIASES)
     if not plus:

@@ -1,6 +1,8 @@
 """Intervals from the normal approximation to the count itself."""
 
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel, root
+from jconf.binomial.kernel import Order, Smoothing, kernel
+from jconf.counts.setting import Bounds, Setting
+from jconf.numerics.roots import root
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.xla import exact_quotient
 
@@ -62,7 +64,7 @@ def agresti_coull(x: Array, n: Array, setting: Setting) -> Bounds:
     return _wald(x + z**2 / 2, n + z**2, z)
 
 
-def _score(x: Array, n: Array, z: Array) -> Bounds:
+def score_bounds(x: Array, n: Array, z: Array) -> Bounds:
     xp = namespace(x, n)
     larger = n * (x + z**2 / 2) + z * root(n * (x * (n - x) + n * z**2 / 4))
     # The smaller root comes from the product of the two, since their difference would cancel.
@@ -79,7 +81,7 @@ def wilson(x: Array, n: Array, setting: Setting) -> Bounds:
     ----------
     Wilson (1927), Journal of the American Statistical Association 22, 209-212.
     """
-    return _score(x, n, setting.z)
+    return score_bounds(x, n, setting.z)
 
 
 @kernel(Order.EVERYWHERE)
@@ -90,7 +92,7 @@ def wilson_cc(x: Array, n: Array, setting: Setting) -> Bounds:
     ----------
     Newcombe (1998), Statistics in Medicine 17, 857-872.
     """
-    return _score(x - 0.5, n, setting.z)[0], _score(x + 0.5, n, setting.z)[1]
+    return score_bounds(x - 0.5, n, setting.z)[0], score_bounds(x + 0.5, n, setting.z)[1]
 
 
 @kernel(Order.AWAY_FROM_ENDS)

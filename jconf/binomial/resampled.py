@@ -1,6 +1,7 @@
 """Harremoës's resampling intervals for 0/1 data, from exact quantiles."""
 
-from jconf.binomial.kernel import Bounds, Order, Setting, Smoothing, kernel
+from jconf.binomial.kernel import Order, Smoothing, kernel
+from jconf.counts.setting import Bounds, Setting
 from jconf.numerics.quantiles import binomial_quantile, hypergeometric_quantile
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.xla import exact_quotient

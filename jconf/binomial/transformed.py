@@ -2,18 +2,11 @@
 
 import math
 
-from jconf.binomial.kernel import (
-    Bounds,
-    Order,
-    Setting,
-    exact_at_zero_z,
-    interior,
-    kernel,
-    root,
-    with_ends,
-)
+from jconf.binomial.kernel import Order, exact_at_zero_z, interior, kernel, with_ends
+from jconf.counts.setting import Bounds, Setting
 from jconf.numerics.normal import normal_cdf, normal_quantile
 from jconf.numerics.probabilities import log_ratio
+from jconf.numerics.roots import root
 from jconf.runtime.arrays import Array, namespace
 
 

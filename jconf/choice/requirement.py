@@ -96,9 +96,9 @@ class Requirement:
             n * np.mean(grid * (1 - grid))
         )
         if self.probability is not None:
-            seconds += counts * seconds_per_bound(self.method) + 3e-8 * np.sqrt(n) * len(grid)
+            seconds += counts * seconds_per_bound(self.method, n) + 3e-8 * np.sqrt(n) * len(grid)
         if self.min_coverage is not None and not self.is_at_one_p:
-            seconds += 5e-4 + counts * (5e-7 + seconds_per_bound(self.method))
+            seconds += 5e-4 + counts * (5e-7 + seconds_per_bound(self.method, n))
         return seconds
 
     def _grid(self, n: float, as_chance: bool) -> Floats:

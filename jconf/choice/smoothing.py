@@ -91,7 +91,10 @@ def tune_smoothing(
     """
     study = plan_exact([method], check_confidence(level, alpha, side), "poisson", "cover", False)
     (base,) = study.methods
-    if base.setting.gamma or (base.kernel and base.kernel.smoothing is Smoothing.REFUSED):
+    is_refused = (
+        base.kernel.smoothing is Smoothing.REFUSED if base.kernel else base.whole_counts_for
+    )
+    if base.setting.gamma or is_refused:
         raise ValueError(
             f"method {base.label!r} is already smoothed or cannot be; give one such as 'wald'"
         )

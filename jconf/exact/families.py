@@ -6,7 +6,6 @@ that an interval is meant to cover. Probabilities take NumPy or JAX arrays.
 
 import abc
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,12 @@ from jconf.arguments.numbers import Floats
 from jconf.numerics.probabilities import (
     binomial_divergence,
     binomial_scale,
+    half_width,
     log_ratio,
     poisson_divergence,
     stirling_ratio,
 )
 from jconf.runtime.arrays import Array, namespace
-
-
-def half_width(variance: Any, alpha: float) -> Any:
-    """Bernstein's bound on how far a binomial or Poisson count strays from its mean.
-
-    Beyond it, each tail holds too little to show in a coverage or in a miss probability.
-    """
-    exponent = -math.log(min(1e-12, 1e-10 * alpha))
-    return exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * variance)
 
 
 @dataclasses.dataclass(frozen=True)

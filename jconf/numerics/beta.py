@@ -28,7 +28,7 @@ def beta_tails(a: Array, b: Array, p: Array, q: Array) -> BetaTails:
     # The fraction converges on the near side of the mean; the other tail is the mirror image.
     is_below = (b == 0) | ((a > 0) & (p * (b + 1) <= q * (a + 1)))
     a, b, p, q = (xp.where(is_below, u, v) for u, v in ((a, b), (b, a), (p, q), (q, p)))
-    near = xp.where(b == 0, 0.0, pmf * (b / (a + b)) / _continued_fraction(a, b, p, q))
+    near = xp.where(b == 0, 0.0, pmf * (b / (a + b)) / continued_fraction(a, b, p, q))
     return BetaTails(xp.where(is_below, near, 1 - near), xp.where(is_below, 1 - near, near), pmf)
 
 
@@ -37,16 +37,18 @@ def quantile_from_scipy(a: Array, b: Array, tail: float) -> Array:
 
     For a few numbers in NumPy this is twenty times as quick as Newton's method on `beta_tails`.
     """
+    is_moderate = a + b <= _LARGEST_FOR_SCIPY
+    if not HOST.any(is_moderate):
+        return (a + b) * HOST.nan
     from scipy import special
 
-    is_moderate = a + b <= _LARGEST_FOR_SCIPY
     a, b = HOST.where(is_moderate, a, 1.0), HOST.where(is_moderate, b, 1.0)
     p, q = special.betaincinv(a, b, tail), special.betainccinv(b, a, tail)
     is_exact = (abs(special.betainc(a, b, p) / tail - 1) < 1e-12) & (abs(p + q - 1) < 1e-15)
     return HOST.where(is_moderate & is_exact & (p > 1e-200), HOST.log(p / q), HOST.nan)
 
 
-def _continued_fraction(a: Array, b: Array, p: Array, q: Array) -> Array:
+def continued_fraction(a: Array, b: Array, p: Array, q: Array) -> Array:
     """DiDonato and Morris's (1992) fraction for p^a·q^b / (a·B(a, b)·I_p(a, b)).
 
     Summing from the far end needs no test of convergence, and makes each term one fused loop.

@@ -5,6 +5,9 @@ paper instead. Both p and q = 1 - p are passed, so that whichever is tiny keeps 
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from jconf.numerics.polynomials import polynomial
 from jconf.runtime.arrays import Array, namespace
@@ -83,3 +86,12 @@ def binomial_scale(x: Array, y: Array) -> Array:
 def binomial_pmf(x: Array, y: Array, p: Array, q: Array) -> Array:
     """The probability of x successes and y failures."""
     return binomial_scale(x, y) * namespace(x, p).exp(-binomial_divergence(x, y, p, q))
+
+
+def half_width(variance: Any, alpha: float) -> Any:
+    """Bernstein's bound on how far a binomial or Poisson count strays from its mean.
+
+    Beyond it, each tail holds too little to show in a coverage or in a miss probability.
+    """
+    exponent = -math.log(min(1e-12, 1e-10 * alpha))
+    return exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * variance)

@@ -3,9 +3,10 @@
 Every element stops by itself, so its answer does not depend on the others.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from jconf.runtime.arrays import Array, namespace
 
@@ -13,6 +14,30 @@ from jconf.runtime.arrays import Array, namespace
 Residual = Callable[..., tuple[Array, Array]]
 
 _MOST_STEPS = 120
+_STEEPEST = 100.0
+
+
+class Start(NamedTuple):
+    """Where `solve` begins, and the range that it keeps to."""
+
+    guess: Array
+    unit: Array
+    """About how far it takes the value to rise by 1."""
+    least: Array = -math.inf
+    most: Array = math.inf
+
+
+def root(value: Array) -> Array:
+    """The square root, with 0 and a finite derivative where the value is not positive."""
+    xp = namespace(value)
+    return xp.where(value > 0, xp.sqrt(xp.where(value > 0, value, 1.0)), 0.0)
+
+
+def positive_root(a: Array, b: Array, c: Array) -> Array:
+    """The larger t with a·t² + b·t = c, for a, c ≥ 0, in whichever form does not cancel."""
+    xp = namespace(a, b, c)
+    half = (xp.sqrt(b * b + 4 * a * c) + abs(b)) / 2
+    return xp.where(b > 0, c, half) / xp.where(b > 0, half, a)
 
 
 def probabilities_of(log_odds: Array) -> tuple[Array, Array]:
@@ -25,11 +50,61 @@ def probabilities_of(log_odds: Array) -> tuple[Array, Array]:
 
 def solve_for_log_odds(residual: Residual, guess: Array, *parameters: Array) -> Array:
     """The log-odds where the residual turns positive, with implicit derivatives in JAX."""
-    if namespace(guess).is_host:
-        return newton_in_a_bracket(residual, guess, *parameters)
+    find = functools.partial(newton_in_a_bracket, residual)
+    return _with_derivatives(find, functools.partial(_value_of, residual), guess, parameters)
+
+
+def _value_of(residual: Residual, log_odds: Array, *parameters: Array) -> Array:
+    return residual(*probabilities_of(log_odds), *parameters)[0]
+
+
+def solve(value: Callable[..., Array], start: Start, *parameters: Array) -> Array:
+    """Where `value(t, *parameters)` turns positive, or the end of the range if it never does.
+
+    It needs no slope, and has implicit derivatives in JAX. The value should be of order 1.
+    """
+    return _with_derivatives(
+        functools.partial(secant_in_a_bracket, value), value, start, parameters
+    )
+
+
+def _with_derivatives(
+    find: Callable[..., Array], value: Callable[..., Array], start: Any, parameters: Any
+) -> Array:
+    if namespace(start[0] if isinstance(start, Start) else start).is_host:
+        return find(start, *parameters)
     from jconf.numerics.implicit import differentiable_root
 
-    return differentiable_root(residual, guess, *parameters)
+    return differentiable_root(find, value, start, *parameters)
+
+
+def secant_in_a_bracket(value: Callable[..., Array], start: Start, *parameters: Array) -> Array:
+    xp = namespace(*start)
+    eps = float(xp.finfo(start.guess.dtype).eps)
+    near_enough = math.sqrt(eps) / 16
+
+    def step(count: Array, state: tuple[Array, ...], fixed: tuple[Array, ...]) -> tuple[Array, ...]:
+        point, before, found_before, low, high, reach, done = state
+        unit, least, most, *parameters = fixed
+        # A pole would give so steep a secant that the search seemed to have arrived.
+        found = xp.clip(value(point, *parameters), -_STEEPEST, _STEEPEST)
+        low, high = xp.where(found < 0, point, low), xp.where(found < 0, high, point)
+        run = xp.where(count == 0, unit, (point - before) / (found - found_before))
+        secant = xp.where(found == 0, point, point - found * run)
+        is_trusted = (low <= secant) & (secant <= high) & (count < _MOST_STEPS // 3)
+        is_near = abs(found) < near_enough
+        # Without a usable step: halve the bracket, or widen the search if it is still open.
+        following = xp.where(is_trusted, secant, xp.where(is_near, point, (low + high) / 2))
+        following = xp.clip(xp.clip(following, point - reach, point + reach), least, most)
+        arrived = is_near | ~(abs(following - point) > eps * abs(point))
+        following = xp.where(done, point, xp.where(found == found, following, xp.nan))
+        return following, point, found, low, high, 2 * reach, done | arrived
+
+    guess, unit, least, most = start
+    guess = xp.clip(guess, least, most)
+    zero = xp.zeros_like(guess)[()]
+    state = guess, zero, zero, zero - xp.inf, zero + xp.inf, zero + 2 * unit, guess != guess
+    return xp.until_done(step, state, (unit, least, most, *parameters), _MOST_STEPS)[0]
 
 
 def newton_in_a_bracket(residual: Residual, guess: Array, *parameters: Array) -> Array:
@@ -53,8 +128,8 @@ def newton_in_a_bracket(residual: Residual, guess: Array, *parameters: Array) ->
 
     edge = xp.full_like(guess, limit)[()]
     start = (0, xp.clip(guess, -limit, limit), -edge, edge, xp.isnan(guess))
-    root = xp.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), step, start)[1]
-    return exactly_even(root)
+    found = xp.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), step, start)[1]
+    return exactly_even(found)
 
 
 def slope_to_the_root(value: Array, slope: Array, curvature: Array) -> Array:

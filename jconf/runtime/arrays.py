@@ -17,6 +17,7 @@ Array: TypeAlias = Any
 
 _HOST_TYPES = (float, np.ndarray, np.generic, int)
 _TERMS_AT_ONCE = 2**15
+_FEWEST_LANES_TO_DROP = 16
 
 
 def namespace(*values: Array) -> Any:
@@ -87,6 +88,28 @@ class OnHost:
     def while_loop(goes_on: Callable[[Any], Array], step: Callable[[Any], Any], state: Any) -> Any:
         while goes_on(state):
             state = step(state)
+        return state
+
+    def until_done(
+        self, step: Callable[..., Any], state: Any, fixed: Any, most: int, start: int = 0
+    ) -> Any:
+        """Repeat `state = step(count, state, fixed)` until its last array is true in every lane.
+
+        Both are tuples of single numbers and of arrays whose first axis is the lanes.
+        """
+        for count in range(start, most):
+            done = state[-1]
+            if done.all():
+                break
+            if done.ndim == 1 and done.sum() > max(len(done) / 3, _FEWEST_LANES_TO_DROP):
+                busy = np.flatnonzero(~done)
+                few = [tuple(a[busy] if np.ndim(a) else a for a in each) for each in (state, fixed)]
+                ends = self.until_done(step, few[0], few[1], most, count)
+                state = tuple(np.array(np.broadcast_to(array, done.shape)) for array in state)
+                for array, end in zip(state, ends, strict=True):
+                    array[busy] = end
+                break
+            state = step(count, state, fixed)
         return state
 
     @staticmethod

@@ -33,6 +33,14 @@ class InJax:
         return getattr(jnp, name)
 
     @staticmethod
+    def until_done(step: Callable[..., Any], state: Any, fixed: Any, most: int) -> Any:
+        return jax.lax.while_loop(
+            lambda loop: (loop[0] < most) & ~loop[1][-1].all(),
+            lambda loop: (loop[0] + 1, step(*loop, fixed)),
+            (0, state),
+        )[1]
+
+    @staticmethod
     def nest(
         count: Array, term: Callable[[Array], Any], prepend: Callable[..., Any], rest: Any
     ) -> Any:

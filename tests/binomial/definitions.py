@@ -117,12 +117,13 @@ def rejection(name, x, n, z, tail):
     return {
         "clopper_pearson": lambda p: beta_cdf(x, y + 1, p) - tail,
         "jeffreys": lambda p: beta_cdf(x + HALF, y + HALF, p) - tail,
+        "flat": lambda p: beta_cdf(x + 1, y + 1, p) - tail,
         "mid_p": lambda p: (beta_cdf(x, y + 1, p) + beta_cdf(x + 1, y, p)) / 2 - tail,
         "likelihood_ratio": lambda p: z - mp.sign(x - n * p) * mp.sqrt(2 * divergence(x, n, p)),
     }[name]
 
 
-INVERTED = ("clopper_pearson", "jeffreys", "mid_p", "likelihood_ratio")
+INVERTED = ("clopper_pearson", "jeffreys", "flat", "mid_p", "likelihood_ratio")
 
 
 def interval(name, x, n, alpha, near):

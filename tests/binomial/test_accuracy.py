@@ -10,12 +10,12 @@ import pytest
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
-import jconf
 from jconf import binomial_interval
+from jconf.binomial.kernel import Order
+from jconf.binomial.methods import KERNELS
 from tests.binomial import definitions
 
-DISCRETE = ("blaker", "bootstrap", "split_sample")
-SMOOTH = [name for name in jconf.binomial.__all__ if name not in DISCRETE]
+SMOOTH = [name for name, kernel in KERNELS.items() if kernel.order is not Order.NOT_ASSURED]
 COUNTS = [
     *[(0, 1), (1, 1), (1, 2), (2, 3), (4, 40), (39, 40), (40, 40), (2.5, 7.25), (0.3, 12)],
     *[(500, 1000), (0, 1e6), (3, 1e9), (1, 1e12), (3e11, 1e12), (1e12 - 7, 1e12)],

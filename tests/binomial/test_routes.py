@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jconf import binomial, binomial_interval
-from jconf.binomial import inverted
+from jconf.numerics import beta_roots
 
 pytestmark = pytest.mark.optimized
 
@@ -42,5 +42,5 @@ def test_repeated_and_mirrored_counts_share_a_search_and_keep_their_places(name,
 @pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-15])
 def test_scipys_quantile_agrees_with_our_own_search(name, alpha, monkeypatch):
     expected = binomial_interval(X, N, name, alpha=alpha)
-    monkeypatch.setattr(inverted, "quantile_from_scipy", lambda a, b, tail: a * np.nan)
+    monkeypatch.setattr(beta_roots, "quantile_from_scipy", lambda a, b, tail: a * np.nan)
     np.testing.assert_allclose(binomial_interval(X, N, name, alpha=alpha), expected, rtol=1e-12)

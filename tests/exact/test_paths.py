@@ -99,7 +99,7 @@ def test_tables_join_up_across_their_groups(on_path, monkeypatch):
     check("cloglog", range(1, 300), levels=LEVELS[1:2])
 
 
-ORDERED = [name for name in binomial.__all__ if name not in ("blaker", "bootstrap", "split_sample")]
+ORDERED = [name for name, kernel in KERNELS.items() if kernel.order is not Order.NOT_ASSURED]
 
 
 @pytest.mark.parametrize("path", ["walk", "afresh"])

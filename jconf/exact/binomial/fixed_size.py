@@ -1,15 +1,19 @@
 """Miss probabilities and widths for a fixed sample size, by whichever path suits the method."""
 
+from typing import Any
+
 import numpy as np
 
 from jconf.arguments.numbers import Floats
+from jconf.binomial.exactness import MadeExact
 from jconf.binomial.kernel import Order
 from jconf.binomial.methods import Method
 from jconf.exact.binomial.ordered import OrderedGrid
 from jconf.exact.binomial.tabulated import TabulatedGrid
 from jconf.exact.binomial.widths import smooth_widths
-from jconf.exact.families import BINOMIAL, half_width
+from jconf.exact.families import BINOMIAL
 from jconf.exact.sums import HOST_SECONDS_PER_TERM, window_sums
+from jconf.numerics.probabilities import half_width
 from jconf.numerics.ragged import slices_up_to
 
 LARGEST_N = 1e9
@@ -91,8 +95,10 @@ def seconds_for_rows(method: Method, n: Floats, p: Floats, width: bool) -> Float
     bounds = np.minimum(n + 1, terms * len(p))
     is_large = variance >= _smooth_from_variance(method, len(p))
     terms, bounds = np.where(is_large, 500, terms), np.where(is_large, 21 * len(p), bounds)
-    return seconds + (1e-7 + 4e-9 * terms) * len(p) + seconds_per_bound(method) * bounds
+    return seconds + (1e-7 + 4e-9 * terms) * len(p) + seconds_per_bound(method, n) * bounds
 
 
-def seconds_per_bound(method: Method) -> float:
+def seconds_per_bound(method: Method, n: Any) -> Any:
+    if isinstance(method.function, MadeExact):
+        return method.function.seconds(n)
     return 2e-7 if method.kernel is None else 2e-6 if method.kernel.search else 3e-8

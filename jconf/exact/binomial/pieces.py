@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from jconf.arguments.numbers import Floats, Integers
 from jconf.binomial.methods import Method
 from jconf.exact.binomial.recurrence import HOST_SECONDS_PER_TAIL, tails_at
-from jconf.exact.families import half_width
+from jconf.numerics.probabilities import half_width
 from jconf.numerics.ragged import ranges_joined, slices_up_to
 from jconf.runtime.routes import choose_route
 

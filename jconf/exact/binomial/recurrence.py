@@ -12,7 +12,8 @@ cells afresh.
 from typing import Any, NamedTuple
 
 from jconf.arguments.numbers import Floats
-from jconf.binomial.kernel import Kernel, Setting, TailTest
+from jconf.binomial.kernel import Kernel, TailTest
+from jconf.counts.setting import Setting
 from jconf.numerics.beta import beta_tails
 from jconf.numerics.roots import first_true_in_doubt
 from jconf.runtime.arrays import Array, namespace

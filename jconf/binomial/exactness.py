@@ -1,0 +1,119 @@
+"""The suffix `+exact`: Wang's (2023) construction, which makes any method keep its level.
+
+At each p the counts are ranked by how deep p lies in their intervals, min(p - L, U - p). The new
+interval is the hull of the p that the test by this ranking accepts. It enumerates, in NumPy.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from jconf.arguments.confidence import Confidence
+from jconf.arguments.numbers import Floats, Integers, require
+from jconf.numerics.march import Flags, first_point
+from jconf.numerics.probabilities import binomial_divergence, binomial_scale, half_width
+from jconf.numerics.roots import probabilities_of
+from jconf.runtime.user_functions import note_long_work
+
+LARGEST_N = 100_000
+
+_LOG_ODDS = 80.0
+_TOLERANCE = 1e-13
+_TERMS_AT_ONCE = 2**16
+_SECONDS_PER_TERM = 3e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class MadeExact:
+    """`bounds(x, n)` are those of the method that is to be made exact."""
+
+    bounds: Callable[[Floats, Floats], Floats]
+    confidence: Confidence
+
+    def __call__(self, x: Floats, n: Floats) -> Floats:
+        require("n", n, n <= LARGEST_N, f"be at most {LARGEST_N:,} for +exact, which enumerates")
+        note_long_work("+exact", self.seconds(n).sum(), "blaker and lco are exact and quick")
+        result = np.repeat([[0.0], [1.0]], len(x), axis=1)
+        order = np.argsort(n, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(n[order])) + 1):
+            if len(rows) and (size := int(n[rows[0]])):
+                counts, place = np.unique(x[rows].astype(np.int64), return_inverse=True)
+                result[:, rows] = self._at_one_size(counts, size)[:, place]
+        return result
+
+    def seconds(self, n: Floats) -> Floats:
+        """For each interval, roughly."""
+        return _SECONDS_PER_TERM * np.minimum(n + 1, 2 * half_width(n / 4, self.confidence.alpha))
+
+    def _at_one_size(self, x: Integers, n: int) -> Floats:
+        counts, (alpha, side) = np.arange(n + 1.0), self.confidence
+        lower, upper = self.bounds(counts, np.full(n + 1, float(n)))
+        result, far = np.repeat([[0.0], [1.0]], len(x), axis=1), np.full(n + 1, np.inf)
+        is_one_sided = side != "two-sided"
+        with np.errstate(all="ignore"):
+            if self.confidence.has_lower:
+                test = _Test(lower, far if is_one_sided else upper, alpha)
+                result[0] = probabilities_of(test.lowest(x))[0]
+            if self.confidence.has_upper:
+                test = _Test(1 - upper[::-1], far if is_one_sided else 1 - lower[::-1], alpha)
+                p, q = probabilities_of(test.lowest(n - x))
+                result[1] = np.where(p < 0.01, np.minimum((1 - p) * (1 + 2.0**-52), 1), q)
+        return result
+
+
+class _Test:
+    def __init__(self, lower: Floats, upper: Floats, alpha: float) -> None:
+        self.n, self.alpha = len(lower) - 1, alpha
+        self.span = min(self.n + 1, 2 * math.ceil(half_width(self.n / 4, alpha)) + 1)
+        counts = np.arange(self.n + 1.0)
+        columns = lower, upper, counts, binomial_scale(counts, self.n - counts)
+        self.ends, self.columns = np.array([lower, upper]), np.array(columns)
+        self.windows = np.lib.stride_tricks.sliding_window_view(self.columns, self.span, axis=1)
+
+    def lowest(self, x: Integers) -> Floats:
+        """The log-odds of the lower bounds."""
+        found = []
+        for some in np.array_split(x, -(-len(x) * self.span // _TERMS_AT_ONCE)):
+
+            def look(
+                lanes: Integers, low: Floats, high: Floats, x: Integers = some
+            ) -> tuple[Flags, Flags]:
+                return self._look(x[lanes], low, high)
+
+            start = np.full(len(some), -_LOG_ODDS)
+            is_zero = self._look(some, start, start)[1]
+            end = first_point(
+                look, start, np.where(is_zero, start, _LOG_ODDS), start * -0.5, _TOLERANCE
+            )
+            found.append(np.where(is_zero, -np.inf, end))
+        return np.concatenate(found)
+
+    def _look(self, x: Integers, low: Floats, high: Floats) -> tuple[Flags, Flags]:
+        totals = []
+        ends = [[chance[:, None] for chance in probabilities_of(t)] for t in (low, high)]
+        for p, q in ends:
+            first = np.clip(self.n * p[:, 0] - self.span // 2, 0, self.n + 1 - self.span)
+            lower, upper, counts, scale = self.windows[:, first.astype(int)]
+            chances = scale * np.exp(-binomial_divergence(counts, self.n - counts, p, q))
+            # Two counts change rank once at most, so the ends of the range show all that can join.
+            before, after = (self._ranks_no_higher(x, lower, upper, at) for at, _ in ends)
+            totals.append((chances * (before | after)).sum(axis=1))
+        # The logarithm of a set's probability bends down by no more than the variance.
+        variance = self.n * np.prod(probabilities_of(np.clip(0, low, high)), axis=0)
+        most = (np.maximum(*totals) + 1e-11 * self.alpha * (self.span <= self.n)) * np.exp(
+            variance * (high - low) ** 2 / 8
+        )
+        return ~(most <= self.alpha), (chances * after).sum(axis=1) > self.alpha
+
+    def _ranks_no_higher(self, x: Integers, lower: Floats, upper: Floats, p: Floats) -> Flags:
+        own_lower, own_upper = self.ends[:, x, None]
+        depth = np.minimum(p - own_lower, own_upper - p)
+        is_by_lower = p - own_lower <= own_upper - p
+        # Like bounds are compared as they are, since a tiny one would be lost beside p.
+        return np.where(
+            is_by_lower,
+            (lower >= own_lower) | (upper - p <= depth),
+            (upper <= own_upper) | (p - lower <= depth),
+        )

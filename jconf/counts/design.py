@@ -1,0 +1,89 @@
+"""A design: which counts there are, and what an interval from them is for."""
+
+import abc
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from jconf.counts.setting import Bounds, Setting
+from jconf.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from jconf.counts.kernel import Kernel
+
+LARGEST_COUNT = 1e12
+EXPOSURES = 1e-50, 1e50
+
+Rule = tuple[str, Array, str]
+"""An argument's name, where the rule holds, and the words that complete "x must …"."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Design(abc.ABC):
+    """Its methods take the design's data, an array for each of `arguments`, in NumPy or JAX."""
+
+    room: ClassVar[str]
+    """The subpackage that holds its kernels."""
+    arguments: ClassVar[tuple[str, ...]]
+    defaults: ClassVar[Mapping[str, float]] = {}
+    keywords: ClassVar[tuple[str, ...]] = ()
+    """The last arguments, which a kernel takes by name and a user's function need not take."""
+    counts: ClassVar[tuple[str, ...]]
+    """The arguments that some methods need to be whole numbers."""
+    outcomes: ClassVar[tuple[str, ...]]
+    """The counts that are random."""
+    example: ClassVar[tuple[float, ...]]
+    """Ordinary data, which also stand in where the real ones have no answer."""
+    help: ClassVar[str]
+    """The entries of a kernel's docstring for the data."""
+    contrast: ClassVar[str]
+    has_contrasts: ClassVar[bool] = False
+    """Whether there are others to choose from."""
+    range: ClassVar[tuple[float, float]] = (0.0, math.inf)
+    has_strata: ClassVar[bool] = False
+    """Whether the data have one more axis than the bounds."""
+
+    @abc.abstractmethod
+    def rules(self, *data: Array) -> Iterator[Rule]:
+        """A checked call raises where one fails, and a kernel gives NaN."""
+
+    @abc.abstractmethod
+    def estimate(self, *data: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def bounds(self, kernel: "Kernel", data: tuple[Array, ...], setting: Setting) -> Bounds:
+        """The kernel's formula applied to valid data that are not empty."""
+
+    def is_empty(self, *data: Array) -> Any:
+        """Where there is nothing to go on, and the interval is the whole range."""
+        return False
+
+    def rounded(self, *data: Array) -> tuple[Array, ...]:
+        """NumPy data without the excesses that adding up weights can leave."""
+        return data
+
+    def taking_all_data(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A user's function with a kernel's signature, as one of `(*data, alpha)`."""
+        return function
+
+    def stratified(self) -> "Design | None":
+        return None
+
+
+def count_rule(name: str, count: Array) -> Rule:
+    return name, (count >= 0) & (count <= LARGEST_COUNT), f"be a count from 0 to {LARGEST_COUNT:g}"
+
+
+def exposure_rule(name: str, exposure: Array) -> Rule:
+    least, most = EXPOSURES
+    # In float32 the limits would round to 0 and infinity.
+    holds = (exposure > 0) & (exposure**0.5 >= least**0.5) & (exposure**0.5 <= most**0.5)
+    return name, holds, f"be above 0, from {least:g} to {most:g}"
+
+
+def trial_rules(names: tuple[str, str], x: Array, n: Array) -> Iterator[Rule]:
+    yield count_rule(names[1], n)
+    yield names[1], (n == 0) | (n >= 1), "be 0, or at least 1"
+    yield names[0], x >= 0, "be a number of successes, 0 or more"
+    yield names[0], x <= n, f"not exceed {names[1]}, the number of trials"

@@ -1,0 +1,107 @@
+"""What the checked calls for counts share."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jconf.arguments.labels import aligned
+from jconf.arguments.names import choose
+from jconf.arguments.numbers import Floats, as_counts, require, whole_number
+from jconf.counts.methods import Method
+from jconf.results.interval import Interval
+from jconf.runtime.arrays import HOST
+
+MOST_INTERVALS = 2 * 10**8
+
+_INTERVALS_AT_ONCE = 2**20
+
+
+def checked_interval(
+    method: Method, given: Sequence[Any], nan_policy: str, strata_axis: Any = None
+) -> Interval:
+    design, names = method.design, method.design.arguments
+    propagates = choose("nan_policy", nan_policy, ("raise", "propagate")) == "propagate"
+    *data, axes = aligned(names, *given)
+    shape = common_shape(names, data)
+    is_missing = functools.reduce(np.logical_or, map(np.isnan, data)) if propagates else False
+    if propagates:
+        data = [np.where(is_missing, *pair) for pair in zip(design.example, data, strict=True)]
+    data = _checked(method, data)
+
+    strata: tuple[int, ...] = ()
+    if strata_axis is not None:
+        axis = _axis_of_strata(strata_axis, axes, len(shape))
+        *data, is_missing = (
+            np.moveaxis(np.broadcast_to(a, shape), axis, -1) for a in (*data, is_missing)
+        )
+        is_missing, axes = np.any(is_missing, axis=-1), axes[:axis] + axes[axis + 1 :]
+        shape, strata = data[0].shape[:-1], data[0].shape[-1:]
+    with np.errstate(all="ignore"):
+        estimate = design.estimate(*data)
+    bounds = _bounds(method, [np.broadcast_to(a, shape + strata) for a in data], shape, strata)
+    if propagates:
+        bounds, estimate = (np.where(is_missing, np.nan, each) for each in (bounds, estimate))
+    return Interval(*bounds)._about(estimate, axes)
+
+
+def common_shape(names: Sequence[str], data: Sequence[Floats]) -> tuple[int, ...]:
+    listed = f"{', '.join(names[:-1])} and {names[-1]}"
+    try:
+        together = np.broadcast(*data)
+    except ValueError:
+        shapes = [str(array.shape) for array in data]
+        raise ValueError(
+            f"{listed} must broadcast against each other, "
+            f"got shapes {', '.join(shapes[:-1])} and {shapes[-1]}"
+        ) from None
+    if together.size > MOST_INTERVALS:
+        raise ValueError(
+            f"{listed} make {together.size:,} intervals; the limit is {MOST_INTERVALS:,}"
+        )
+    return together.shape
+
+
+def require_known(name: str, values: Floats) -> None:
+    require(name, values, values == values, 'be known (or pass nan_policy="propagate")')
+
+
+def _checked(method: Method, data: list[Floats]) -> list[Floats]:
+    design, named = method.design, dict(zip(method.design.arguments, data, strict=True))
+    for name, values in named.items():
+        require_known(name, values)
+        named[name] = as_counts(values[()]) if name in design.counts else values[()]
+    named = dict(zip(named, design.rounded(*named.values()), strict=True))
+    with np.errstate(all="ignore"):
+        for name, holds, rule in design.rules(*named.values()):
+            require(name, named[name], holds, rule)
+    method.check(*named.values())
+    return list(named.values())
+
+
+def _axis_of_strata(given: Any, axes: Any, dimensions: int) -> int:
+    if not dimensions:
+        raise ValueError("strata_axis needs arrays of counts, with an entry for each stratum")
+    if isinstance(given, str):
+        dims = [axis.dim for axis in axes]
+        if given not in dims:
+            raise ValueError(f"strata_axis {given!r} is no dimension of the counts; give a number")
+        return dims.index(given)
+    return whole_number("strata_axis", given, -dimensions, dimensions - 1) % dimensions
+
+
+def _bounds(
+    method: Method, data: list[Floats], shape: tuple[int, ...], strata: tuple[int, ...]
+) -> Floats:
+    """In parts, so that broadcast data are never copied whole."""
+    bounds = np.empty((2, *shape))
+    flat, size = bounds.reshape(2, -1), int(HOST.prod(strata))
+    if not size:
+        raise ValueError("there are no strata along strata_axis; give at least one")
+    step = max(1, _INTERVALS_AT_ONCE // size)
+    for start in range(0, flat.shape[1], step):
+        part = slice(start * size, (start + step) * size)
+        arrays = (a.ravel() if flat.shape[1] <= step else a.flat[part] for a in data)
+        flat[:, start : start + step] = method.bounds(*(a.reshape(-1, *strata) for a in arrays))
+    return bounds

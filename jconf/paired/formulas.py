@@ -1,0 +1,60 @@
+"""Lower bounds for the difference of paired proportions."""
+
+from jconf.counts.comparison import Data, mover_difference
+from jconf.counts.kernel import method
+from jconf.counts.setting import Setting
+from jconf.counts.statistics import SCORE_SECONDS, lowest_accepted, plain_score
+from jconf.numerics.roots import root
+from jconf.paired.design import PAIRED, Paired, pair_count, wald_variance
+from jconf.runtime.arrays import Array, namespace
+from jconf.two_proportions.normal import wilson_arm
+
+
+@method(PAIRED)
+def wald(cells: Data, setting: Setting, design: Paired) -> Array:
+    """(b - c)/n ± z·√(b + c - (b - c)²/n)/n, for b and c discordant pairs of n.
+
+    References
+    ----------
+    Newcombe (1998), Statistics in Medicine 17, 2635-2650.
+    """
+    return design.estimate(*cells) - setting.z * root(wald_variance(*cells))
+
+
+@method(PAIRED)
+def bonett_price(cells: Data, setting: Setting, design: Paired) -> Array:
+    """Wald's interval after adding one discordant pair of each kind.
+
+    References
+    ----------
+    Bonett and Price (2012), Journal of Educational and Behavioral Statistics 37, 479-488.
+    """
+    a, b, c, d = cells
+    return wald.formula((a, b + 1, c + 1, d), setting, design)
+
+
+@method(PAIRED, seconds=3e-7, takes_all_data=True)
+def newcombe(cells: Data, setting: Setting, design: Paired) -> Array:
+    """Wilson's interval for each proportion, joined with an estimate of their correlation.
+
+    References
+    ----------
+    Newcombe (1998), Statistics in Medicine 17, 2635-2650; his method 10.
+    """
+    xp, (a, b, c, d), n = namespace(*cells), cells, pair_count(*cells)
+    cross, spread = a * d - b * c, root((a + b) * (c + d)) * root((a + c) * (b + d))
+    cross = xp.where(cross > 0, xp.maximum(cross - n / 2, 0), cross)
+    correlation = cross / xp.where(spread > 0, spread, 1.0)
+    arms = wilson_arm(a + b, n, setting.z), wilson_arm(a + c, n, setting.z)
+    return design.estimate(*cells) + mover_difference(*arms, correlation)
+
+
+@method(PAIRED, seconds=SCORE_SECONDS / 2)
+def tango(cells: Data, setting: Setting, design: Paired) -> Array:
+    """The score interval.
+
+    References
+    ----------
+    Tango (1998), Statistics in Medicine 17, 891-908.
+    """
+    return lowest_accepted(plain_score, cells, setting, design)
