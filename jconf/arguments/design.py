@@ -212,7 +212,7 @@ def by_row(name: str, given: Any, sample: Any, count: int, *, is_numeric: bool =
         column = real_array(name, given)
         column = np.broadcast_to(column, count) if column.ndim == 0 else column
     elif np.ma.isMaskedArray(given):
-        column = np.where(np.ma.getmaskarray(given), None, given.data.astype(object))
+        column = _objects(given.tolist())
     else:
         column = np.asarray(given) if hasattr(given, "shape") else _objects(given)
     if column.shape != (count,):
@@ -249,7 +249,7 @@ def _is_for_each(column: Any, samples: int) -> bool:
 
 
 def _numbered(labels: Any) -> tuple[Integers, Any]:
-    """The place of each label among the distinct ones, as they first appear; −1 if it is missing."""
+    """The place of each label among the distinct ones, as they first appear; −1 if missing."""
     if labels is None:
         return np.zeros(1, np.int64), np.array([None])
     try:

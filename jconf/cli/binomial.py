@@ -1,13 +1,17 @@
 """`jconf binomial`."""
 
+import functools
 import os
+from collections.abc import Callable
 from typing import Annotated, Any
 
+import numpy as np
 from cyclopts import Parameter
 
 import jconf
-from jconf.cli.data import DEFAULT_DATA, By, DataOptions, load_groups
-from jconf.cli.groups import draw_intervals, for_each, labels
+from jconf.arguments.numbers import Floats, rounded_to
+from jconf.cli.data import DEFAULT_DATA, By, DataOptions
+from jconf.cli.groups import draw_intervals, errors_of, estimate_and_bounds, for_each, labels
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OUTPUT,
@@ -17,6 +21,17 @@ from jconf.cli.options import (
     chosen_methods,
 )
 from jconf.cli.report import note, report
+from jconf.cli.samples import (
+    DEFAULT_COMPARISON,
+    DEFAULT_DESIGN,
+    ComparisonOptions,
+    DesignOptions,
+    Population,
+    Rows,
+    Samples,
+    load_samples,
+    number_or_none,
+)
 from jconf.results.wording import describe_confidence
 
 DEFAULT_METHODS = (
@@ -28,6 +43,10 @@ DEFAULT_METHODS = (
     "terrell",
     "wald",
 )
+_IN_A_POPULATION = ("exact", "wilson", "wald")
+_WITH_A_DESIGN = ("korn_graubard",)
+_FOR_TWO = ("miettinen_nurminen", "scas")
+_FOR_TWO_WITH_A_DESIGN = ("welch",)
 
 
 def binomial(
@@ -39,6 +58,9 @@ def binomial(
     success: str | None = None,
     by: By = None,
     data: DataOptions = DEFAULT_DATA,
+    design: DesignOptions = DEFAULT_DESIGN,
+    population: Population = None,
+    comparison: ComparisonOptions = DEFAULT_COMPARISON,
     confidence: ConfidenceOptions = DEFAULT_CONFIDENCE,
     out: OutputOptions = DEFAULT_OUTPUT,
 ) -> None:
@@ -54,36 +76,127 @@ def binomial(
         The number of trials.
     methods
         A method, such as wilson, wald+kt or FILE.py:NAME; repeat for more. By default the seven
-        main ones, or with --by wilson.
+        main ones, or with --by wilson. With --population: exact, wilson and wald. With weights,
+        strata or clusters: korn_graubard. For two groups: miettinen_nurminen and scas.
     success
         The value in the column that counts as a success; all others are failures.
     """
     settings = confidence.keywords()
     if (given := _given_counts(x, n)) is None:
         out.check(x)
-        subject, counts = _counts_in_file(x, data, by, success)
-    elif data != DEFAULT_DATA or by is not None or success is not None:
-        raise ValueError("--by, --success and the other options of a data file need a file to read")
+        subject, samples = _counts_in_file(x, data, by, success, design, comparison, population)
     else:
+        size, unused = number_or_none(population), (data, design, comparison, by, success)
+        if unused != (DEFAULT_DATA, DEFAULT_DESIGN, DEFAULT_COMPARISON, None, None):
+            raise ValueError(
+                "--by, --success and the other options of a data file need a file to read"
+            )
+        if population is not None and size is None:
+            raise ValueError(f"--population must be a number, got {population!r}")
         out.check()
-        subject, counts = "", {None: given}
-    chosen = chosen_methods(methods, DEFAULT_METHODS[: 1 if by else None], out)
+        rows = Rows(np.array([given]), {} if size is None else {"population": size})
+        subject, samples = (
+            "",
+            Samples([], {None: rows}, None, f" (population {population})" * bool(size)),
+        )
+    usual, of_rows = _way(samples)
+    chosen = chosen_methods(methods, usual[: 1 if by else None], out)
 
-    def interval_of(pair: tuple[Any, Any], method: Any, _: Any) -> Any:
-        return jconf.binomial_interval(pair[0], pair[1], method, **settings)
+    def interval_of(rows: Rows, method: Any, nan_policy: str) -> Any:
+        return of_rows(rows, method=method, nan_policy=nan_policy if by else "raise", **settings)
 
-    bounds = for_each(counts, chosen, interval_of)
     records = []
-    for key, interval in bounds.items():
-        successes, trials = counts[key[0]]
-        sizes = {"successes": _tidy(successes), "trials": _tidy(trials)} if subject else {}
-        estimate = successes / trials if trials else None
-        records.append({**labels(key), **sizes, "estimate": estimate, **interval._asdict()})
-    what = f"{subject} by {by}" if by else "{:.15g} of {:.15g}".format(*counts[None])
-    title = (
-        f"{f'{subject}: ' if subject and not by else ''}{what} at {describe_confidence(**settings)}"
+    for key, interval in for_each(samples.groups, chosen, interval_of).items():
+        sizes, ends = (
+            _sizes(samples.groups[key[0]]) if subject else {},
+            estimate_and_bounds(interval),
+        )
+        if not samples.contrast:  # the intervals for a mean can pass 0 and 1
+            ends = {name: float(np.clip(value, 0, 1)) for name, value in ends.items()}
+        estimate = {"estimate": None} if np.isnan(ends["estimate"]) else {}
+        records.append(labels(key) | sizes | ends | estimate | errors_of(interval))
+    what = f"{subject} by {by}" if by else subject
+    if not by and not samples.contrast:
+        counts = "{:.15g} of {:.15g}".format(*samples.groups[None].values.sum(axis=0))
+        what = f"{subject}: {counts}" if subject else counts
+    title = f"{what}{samples.remark} at {describe_confidence(**settings)}"
+    measure = (
+        f"{samples.contrast} of proportions".replace("_", " ") if samples.contrast else "proportion"
     )
-    report(records, out, title=title, draw=lambda: draw_intervals(records, title, "proportion"))
+    report(records, out, title=title, draw=lambda: draw_intervals(records, title, measure))
+
+
+def _way(samples: Samples) -> tuple[tuple[str, ...], Callable[..., Any]]:
+    """The usual methods, and the call that gives a group's interval."""
+    design, contrast = set(next(iter(samples.groups.values())).design), samples.contrast
+    if contrast and design & {"weights", "clusters"}:
+        return _FOR_TWO_WITH_A_DESIGN, functools.partial(_of_two_samples, contrast=contrast)
+    if contrast:
+        return _FOR_TWO, functools.partial(_of_two_counts, contrast=contrast)
+    if design - {"population"}:
+        return _WITH_A_DESIGN, _of_a_survey
+    if any(len(rows.values) > 1 for rows in samples.groups.values()) and len(samples.names) > 1:
+        by_group = "Added up the rows of each group."
+        note("Added up the rows; --by keeps them apart." if None in samples.groups else by_group)
+    return _IN_A_POPULATION if design else DEFAULT_METHODS, _of_a_count
+
+
+def _of_a_count(rows: Rows, nan_policy: str, **options: Any) -> Any:
+    if "population" in rows.design:
+        sizes = np.unique(rows.design["population"])
+        if len(sizes) > 1:
+            raise ValueError("--population differs between rows; give their --strata too")
+        options["population"] = sizes[0]
+    return jconf.binomial_interval(*rows.values.sum(axis=0), **options)
+
+
+def _of_a_survey(rows: Rows, **options: Any) -> Any:
+    return jconf.survey_interval(
+        rows.values[:, 0], trials=rows.values[:, 1], **rows.design, **options
+    )
+
+
+def _of_two_counts(rows: Rows, nan_policy: str, **options: Any) -> Any:
+    own = rows.own
+    labels = own.design.get("strata", np.zeros(len(own.values)))
+    stratum = np.unique(labels, return_inverse=True)[1]
+    counts: Any = [
+        np.bincount(stratum, column * (own.side == side))
+        for side in (0, 1)
+        for column in own.values.T
+    ]
+    if "strata" in own.design:
+        options["strata_axis"] = 0
+    else:
+        counts = [each[0] for each in counts]
+    return jconf.two_proportion_interval(*counts, **options)
+
+
+def _of_two_samples(rows: Rows, **options: Any) -> Any:
+    """A row of counts becomes a 1 and a 0 in one cluster, weighted by how many there are."""
+    successes, trials = rows.values.T
+    if (trials == 1).all():
+        return jconf.two_sample_interval(
+            **rows._replace(values=rows.values[:, :1]).compared(), **options
+        )
+    places = np.tile(np.arange(len(trials)), 2)
+    both = rows.where(places)
+    weights = both.design.get("weights", 1) * np.r_[successes, trials - successes]
+    design = {"clusters": places} | both.design | {"weights": weights}
+    both = Rows(np.repeat([[1.0], [0.0]], len(trials), axis=0), design, both.side)
+    return jconf.two_sample_interval(**both.compared(), **options)
+
+
+def _sizes(rows: Rows) -> dict[str, float]:
+    own = rows.own
+    parts = {"": own.values}
+    if own.side is not None:
+        parts = {str(side + 1): own.values[own.side == side] for side in (0, 1)}
+    return {
+        name + suffix: _tidy(total)
+        for suffix, values in parts.items()
+        for name, total in zip(("successes", "trials"), values.sum(axis=0).tolist(), strict=True)
+    }
 
 
 def _tidy(count: float) -> float:
@@ -106,30 +219,27 @@ def _given_counts(x: str, n: float | None) -> tuple[float, float] | None:
 
 
 def _counts_in_file(
-    file: str, data: DataOptions, by: str | None, success: str | None
-) -> tuple[str, dict[str | None, tuple[float, float]]]:
-    """What is counted, and each group's successes and trials."""
+    file: str, data: DataOptions, by: str | None, success: str | None, *options: Any
+) -> tuple[str, Samples]:
+    """What is counted, and the samples with two columns: successes and trials."""
     columns = len(data.column or ())
     if columns > 2 or (columns == 2 and success is not None):
         raise ValueError(
             "give one --column of outcomes, with --success if need be; or two, successes and trials"
         )
-    names, groups = load_groups(file, data, by, outcomes=True, success=success)
-    if columns < 2:
-        counts = {group: (float(rows.sum()), float(len(rows))) for group, rows in groups.items()}
-        return names[0] if success is None else f"{names[0]} = {success}", counts
+    samples = load_samples(file, data, by, *options, outcomes=True, success=success)
+    names = samples.names
 
-    for x, n in (row for rows in groups.values() for row in rows):
-        if not 0 <= x <= n * (1 + 1e-12):
+    def counts(values: Floats) -> Floats:
+        x, n = values.T if columns == 2 else (values[:, 0], np.ones(len(values)))
+        if (is_wrong := (x < 0) | (rounded_to(x, n, n) > n)).any():
+            row = is_wrong.argmax()
             raise ValueError(
-                f"{file}: a row has {names[0]} = {x:g} and {names[1]} = {n:g}; the first --column "
-                "must be the successes, from 0 up to the trials in the second"
+                f"{file}: a row has {names[0]} = {x[row]:g} and {names[1]} = {n[row]:g}; the first "
+                "--column must be the successes, from 0 up to the trials in the second"
             )
-    if any(len(rows) > 1 for rows in groups.values()):
-        note(
-            "Added up the rows of each group."
-            if by
-            else "Added up the rows; --by keeps them apart."
-        )
-    sums = {group: rows.sum(axis=0).tolist() for group, rows in groups.items()}
-    return " of ".join(names), {group: (x, n) for group, (x, n) in sums.items()}
+        return np.column_stack([x, n])
+
+    groups = {g: rows._replace(values=counts(rows.values)) for g, rows in samples.groups.items()}
+    subject = " of ".join(names) if success is None else f"{names[0]} = {success}"
+    return subject, samples._replace(groups=groups)

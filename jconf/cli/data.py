@@ -1,11 +1,9 @@
 """The data file of a command: its options, and loading it."""
 
-import collections
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 from cyclopts import Group, Parameter
 
 from jconf.arguments.numbers import Floats
@@ -48,20 +46,6 @@ DEFAULT_DATA = DataOptions()
 By = Annotated[
     str | None, Parameter(group=_DATA, help="A column that labels groups; each gets its own row.")
 ]
-
-
-def load_groups(
-    file: str, options: DataOptions, by: str | None, **reading: Any
-) -> tuple[list[str], dict[str | None, Floats]]:
-    """The columns' names, and the rows of each group in the file's order. No `by` is group None."""
-    columns = load(file, options.reading()._replace(by=by, **reading), note)
-    names, rows = list(columns.values), np.column_stack(list(columns.values.values()))
-    if columns.groups is None:
-        return names, {None: rows}
-    places = collections.defaultdict(list)
-    for place, label in enumerate(columns.groups):
-        places[label].append(place)
-    return names, {label: rows[own] for label, own in places.items()}
 
 
 def load_columns(file: str | Path, options: DataOptions) -> dict[str, Floats]:

@@ -1,8 +1,11 @@
 """What the commands for data share: intervals by group and method, their notes and their figure."""
 
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
+
+import numpy as np
 
 from jconf.cli.cache import heal
 from jconf.cli.report import note, user_prints_aside
@@ -11,6 +14,7 @@ Result = TypeVar("Result")
 Key = tuple[str | None, str]
 
 _MOST_NAMED = 6
+_TITLE_WIDTH = 70
 _MOST_BARS = 200
 
 
@@ -38,7 +42,7 @@ def for_each(
                         f"{error}" if group is None else f"{error} (group {group!r})"
                     ) from error
             said = [str(each.message) for each in caught or () if not heal(str(each.message))]
-            if result.lower != result.lower and not said:
+            if np.isnan(result.lower).any() and not said:
                 said = [f"too few observations for {name}"]
             for remark in said:
                 remarks.setdefault(remark, {})[name if group is None else group] = None
@@ -54,6 +58,17 @@ def labels(key: Key) -> dict[str, str]:
     return {"interval": name} if group is None else {"group": group, "interval": name}
 
 
+def estimate_and_bounds(result: Any) -> dict[str, float]:
+    estimate = result.estimate if hasattr(result, "estimate") else result._estimate
+    return {"estimate": float(estimate), "lower": float(result.lower), "upper": float(result.upper)}
+
+
+def errors_of(result: Any) -> dict[str, float]:
+    """Whichever of these it has."""
+    names = "se", "df", "design_effect"
+    return {name: getattr(result, name) for name in names if hasattr(result, name)}
+
+
 def draw_intervals(records: list[dict[str, Any]], title: str, measure: str) -> Any:
     """The methods side by side, or a forest plot of the groups."""
     from jconf.plot.bounds import forest, intervals
@@ -66,6 +81,6 @@ def draw_intervals(records: list[dict[str, Any]], title: str, measure: str) -> A
     else:
         bounds = {row["interval"]: (row["lower"], row["upper"]) for row in records}
         ax = intervals(bounds, estimate=records[0]["estimate"])
-    ax.set_title(literal(title), fontsize="medium")
+    ax.set_title(literal(textwrap.fill(title, _TITLE_WIDTH)), fontsize="medium")
     ax.set_xlabel(literal(measure))
     return ax

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import jconf
-from jconf.arguments.numbers import Floats
-from jconf.cli.data import DEFAULT_DATA, By, DataOptions, load_groups
+from jconf.arguments.names import choose
+from jconf.cli.data import DEFAULT_DATA, By, DataOptions
 from jconf.cli.groups import draw_intervals, for_each, labels
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
@@ -19,8 +19,19 @@ from jconf.cli.options import (
     name_or_function,
 )
 from jconf.cli.report import report
+from jconf.cli.samples import (
+    DEFAULT_COMPARISON,
+    DEFAULT_DESIGN,
+    ComparisonOptions,
+    DesignOptions,
+    Paired,
+    Rows,
+    load_samples,
+)
 from jconf.cli.tables import print_table
-from jconf.resample.result import SUMMARY, ResampleInterval
+from jconf.resample.bounds import METHODS
+from jconf.resample.result import SUMMARY, elements_of
+from jconf.resample.variants import ALIASES
 from jconf.results.wording import describe_confidence
 
 _USUAL_METHODS = ("bootstrap", "split_sample")
@@ -36,6 +47,9 @@ def resample(
     seed: int = 0,
     by: By = None,
     data: DataOptions = DEFAULT_DATA,
+    design: DesignOptions = DEFAULT_DESIGN,
+    comparison: ComparisonOptions = DEFAULT_COMPARISON,
+    paired: Paired = False,
     confidence: ConfidenceOptions = DEFAULT_CONFIDENCE,
     output: OutputOptions = DEFAULT_OUTPUT,
 ) -> None:
@@ -49,8 +63,8 @@ def resample(
         mean, median, "quantile(0.9)", variance, std or "trimmed_mean(0.1)"; for two columns,
         correlation or ratio; or your own function, as FILE.py:NAME.
     method
-        bootstrap, split_sample, normal, basic, bca or studentized; repeat it for several.
-        By default the first two, or with --by the first.
+        bootstrap, split_sample, normal, basic, bca, studentized or order_statistics; repeat it for
+        several. By default the first two, or with --by the first.
     resamples
         How many to draw at random, such as 1e6. By default exact wherever that is feasible.
     seed
@@ -58,32 +72,45 @@ def resample(
     """
     checked = confidence.checked()
     output.check(file)
-    columns, groups = load_groups(file, data, by)
+    samples = load_samples(file, data, by, design, comparison, paired=paired)
     function = name_or_function(statistic, output)
 
-    def interval(rows: Floats, name: str, nan_policy: str) -> ResampleInterval:
+    def interval(rows: Rows, name: str, nan_policy: str) -> Any:
         options: dict[str, Any] = {"resamples": resamples, "seed": seed, "nan_policy": nan_policy}
-        sample = rows[:, 0] if len(columns) == 1 else rows
-        return jconf.resample_interval(sample, function, name, **options, **confidence.keywords())
+        options |= {"statistic": function, "method": name, **confidence.keywords()}
+        if samples.contrast:
+            return jconf.two_sample_interval(
+                **rows.compared(), contrast=samples.contrast, **options
+            )
+        return jconf.resample_interval(rows.sample, **rows.design, **options)
 
     names = method_names(method, _USUAL_METHODS[: 1 if by else None])
-    results = for_each(groups, dict(zip(names, names, strict=True)), interval)
-    what = f"{next(iter(results.values())).statistic} of {' and '.join(columns)}"
+    for name in names:
+        choose("method", name, METHODS, ALIASES)
+    results = for_each(samples.groups, dict(zip(names, names, strict=True)), interval)
+    columns = " and ".join(samples.names)
+    what = f"{next(iter(results.values())).statistic} of {columns}"
+    elements = [(key, each) for key, result in results.items() for each in elements_of(result)]
+    is_array = len(elements) > len(results)
     records = [
         labels(key)
-        | ({"n": each.n} if by else {})
+        | ({"statistic": each.statistic} if is_array else {})
+        | (samples.groups[key[0]].sizes if by else {})
         | {name: getattr(each, name) for name in SUMMARY}
-        for key, each in results.items()
+        for key, each in elements
     ]
-    among = f" by {by}" if by else f", n = {len(groups[None]):,}"
-    title = f"{what}{among}, {describe_confidence(*checked)}"
+    sizes = " and ".join(f"{n:,}" for n in next(iter(samples.groups.values())).sizes.values())
+    title = f"{what}{f' by {by}' if by else ''}{samples.remark}{'' if by else f', n = {sizes}'}"
+    title += f", {describe_confidence(*checked)}"
 
     def draw() -> Any:
         if by:
-            return draw_intervals(records, title, what)
-        return jconf.plot.resampling(
-            [dataclasses.replace(r, statistic=what) for r in results.values()]
-        )
+            rows = [
+                r | {"group": f"{r['group']}: {r['statistic']}"} if is_array else r for r in records
+            ]
+            return draw_intervals(rows, title, what)
+        label = {} if is_array else {"statistic": what + samples.remark}
+        return jconf.plot.resampling([dataclasses.replace(r, **label) for r in results.values()])
 
     rows = [_for_reading(record) for record in records]
     report(records, output, title=title, draw=draw, show=lambda: print_table(rows, title))

@@ -22,6 +22,8 @@ from jconf.cli.options import (
 from jconf.cli.report import note, report, user_prints_aside
 from jconf.cli.tables import print_table
 from jconf.files.results import columns_of, rows_of
+from jconf.resample.names import named_statistic
+from jconf.resample.statistics import Mean
 from jconf.results.wording import describe_confidence
 from jconf.simulation.sampling.families import names_a_family
 
@@ -29,14 +31,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DEFAULT_METHODS = ("wald", "t", "kott_liu", "anne", "hall")
+RESAMPLING_METHODS = ("bootstrap", "split_sample", "bca")
 DEFAULT_N = [10.0, 30.0, 100.0]
 
 
 def simulate(
     *distributions: Annotated[str, Parameter(allow_leading_hyphen=True)],
     methods: Methods = None,
+    statistic: Annotated[str, Parameter(name=["--statistic", "-s"])] = "mean",
     n: Annotated[str | None, Parameter(name=["--n", "-n"])] = None,
-    reps: float = 1_000_000,
+    reps: float | None = None,
     seed: int = 0,
     poisson: bool = False,
     resamples: float | None = None,
@@ -53,11 +57,13 @@ def simulate(
         taken as the population (- is standard input).
     methods
         Any method of `jconf mean`, or a resampling one such as bootstrap or bca. By default
-        wald, t, kott_liu, anne and hall.
+        wald, t, kott_liu, anne and hall; for another statistic, bootstrap, split_sample and bca.
+    statistic
+        Such as median, std or "quantile(0.9)", whose true value comes from the distribution.
     n
         Sample sizes, such as 10,50 or 10:100:10. By default the size of the data, or 10,30,100.
     reps
-        The number of samples for each distribution and n.
+        The number of samples for each distribution and n: 1e6, or 1e4 if not for the mean.
     seed
         The same seed gives the same counts.
     poisson
@@ -73,15 +79,18 @@ def simulate(
         raise ValueError('give a distribution or a data file, as in: jconf simulate "chi2(1)"')
     if data != DEFAULT_DATA and not files:
         raise ValueError("--column and the other options of a data file need a file to read")
+    is_mean = named_statistic(statistic) == Mean()
+    reps = (1e6 if is_mean else 1e4) if reps is None else reps
     populations = _populations(distributions, files, data)
     of_data = [len(given) for given in populations.values() if not isinstance(given, str)]
     from jconf.simulation.mean_coverage import simulate_coverage
 
     with user_prints_aside():
         dataset = simulate_coverage(
-            chosen_methods(methods, DEFAULT_METHODS, output),
+            chosen_methods(methods, DEFAULT_METHODS if is_mean else RESAMPLING_METHODS, output),
             populations,
             sizes or sorted(set(of_data)) or DEFAULT_N,
+            statistic,
             reps=reps,
             seed=seed,
             sample_size="poisson" if poisson else "fixed",
@@ -89,7 +98,8 @@ def simulate(
             progress=True,
             **confidence.keywords(),
         )
-    title = f"Coverage, {describe_confidence(*checked)}, from {int(reps):,} samples each"
+    title = "Coverage" if is_mean else f"Coverage of the {statistic}"
+    title += f", {describe_confidence(*checked)}, from {int(reps):,} samples each"
     title += " of Poisson size" if poisson else ""
     report(
         dataset,

@@ -74,7 +74,11 @@ def read_outcomes(
     return np.array([values[cell] for cell in cells], np.float64)
 
 
-def read_groups(cells: Sequence[Cell], notes: list[str]) -> list[str]:
+def kind_of(option: str) -> str:
+    return option if option in ("strata", "clusters") else "groups"
+
+
+def read_groups(cells: Sequence[Cell], notes: list[str], option: str) -> list[str]:
     """The label of each row. NA and None may well be groups, so only an empty cell has none."""
     # An accent may be stored apart from its letter, which nobody can see.
     labels = [unicodedata.normalize("NFC", text_of(cell)) for cell in cells]
@@ -86,11 +90,16 @@ def read_groups(cells: Sequence[Cell], notes: list[str]) -> list[str]:
         distinct = list(dict.fromkeys(alike.values()))
         if len(distinct) > 1:
             notes.append(
-                f"the groups {_some(distinct)} differ only in letter case or spaces, and are kept "
-                "apart; spell them alike if they are one"
+                f"the {kind_of(option)} {_some(distinct)} differ only in letter case or spaces, "
+                "and are kept apart; spell them alike if they are one"
             )
         elif len(alike) > 1 and distinct != [""]:
             notes.append(f"took {_some(list(alike))}, which differ only in spaces, as one group")
+    doubtful = [label for label in dict.fromkeys(labels) if label and is_missing(label)]
+    if doubtful and kind_of(option) != "groups":
+        notes.append(
+            f"took {_some(doubtful)} as one of the {option}; empty those cells if they are missing"
+        )
     return labels
 
 

@@ -3,14 +3,14 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jconf.arguments.numbers import Floats
 from jconf.arguments.refusal import refusing_briefly
-from jconf.files.categories import is_among, read_groups, read_outcomes
+from jconf.files.categories import is_among, kind_of, read_groups, read_outcomes
 from jconf.files.decoding import decode
 from jconf.files.delimited import (
     ONE_COLUMN,
@@ -60,15 +60,17 @@ class Reading(NamedTuple):
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
-    by: str | None = None
-    """The column that labels groups."""
+    labels: Mapping[str, str] = {}
+    """Further columns, by the option that names each: of labels, such as those of groups."""
+    numbers: Mapping[str, str] = {}
+    """And of numbers, such as weights."""
     outcomes: bool = False
     """Whether a single column holds outcomes, which are read as 1 and 0."""
     success: str | None = None
 
     @property
     def names(self) -> list[str]:
-        return [*self.columns, *filter(None, [self.by])]
+        return [*self.columns, *self.numbers.values(), *self.labels.values()]
 
     @property
     def reads_outcomes(self) -> bool:
@@ -79,8 +81,9 @@ class Columns(NamedTuple):
     values: dict[str, Floats]
     notes: list[str]
     """What was left out or guessed."""
-    groups: list[str] | None = None
-    """The label of each row."""
+    labels: dict[str, list[str]]
+    numbers: dict[str, Floats]
+    """The further columns, by option."""
 
 
 @refusing_briefly()
@@ -111,7 +114,7 @@ def read_columns(data: bytes, reading: Reading) -> Columns:
         if grouped := next(filter(_GROUPS_OF_THREE.fullmatch, cells), None):
             option = "--delimiter comma" if "," in grouped else "--delimiter space"
             columns.notes.append(f"took {grouped!r} as one number; {option} makes it several")
-    if guessed and not "".join([*columns.values, *(columns.groups or ())]).isascii():
+    if guessed and not "".join(itertools.chain(columns.values, *columns.labels.values())).isascii():
         columns.notes.append(guess)
     return columns
 
@@ -136,22 +139,24 @@ def _from_workbook(data: bytes, reading: Reading) -> Columns:
 
 
 def _lay_out(rows: Iterator[Row], reading: Reading) -> tuple[DataTable, list[int]]:
-    """The table, and the positions of the chosen columns, with that of the groups last."""
+    """The table, and the positions of the chosen columns, the further numbers and the labels."""
     table = _one_row_as_a_column(find_table(rows, reading.names, reading.header_row), reading)
-    by = None if reading.by is None else position_of(table, reading.by, "--by")
+    options = {**reading.numbers, **reading.labels}
+    further = [position_of(table, name, f"--{option}") for option, name in options.items()]
     if reading.reads_outcomes and not reading.columns:
-        positions = choose_outcomes(table, reading.success, by)
+        positions = choose_outcomes(table, reading.success, further)
     else:
-        positions = choose_columns(table, reading.columns, by)
-    if by in positions:
-        raise ValueError("--by and --column name the same column; choose two")
+        positions = choose_columns(table, reading.columns, further)
+    for option, position in zip(options, further, strict=True):
+        if position in positions:
+            raise ValueError(f"--{option} and --column name the same column; choose two")
     # Among words alone a header does not stand out, and the first outcome must not pass for one.
     is_named = not all(name.isdecimal() for name in reading.names)
     if reading.reads_outcomes and table.header and reading.header_row is None and not is_named:
         first, *rest = (cell_at(row, positions[0]) for row in (table.header, *table.head))
         if is_among(first, rest, reading.success):
             table = table._replace(header=None, head=[*table.skipped, table.header, *table.head])
-    return table, positions if by is None else [*positions, by]
+    return table, [*positions, *further]
 
 
 def _one_row_as_a_column(table: DataTable, reading: Reading) -> DataTable:
@@ -182,9 +187,12 @@ def _from_table(
         notes.append(f"kept as data what may be totals or averages ({_listed(list(summaries))})")
     elif len(table.names) > 1 and _TOTAL_OF.search(str(last_label)):
         notes.append(f"kept as data what may be a total (row {numbers[-1]})")
-    groups = None
-    if reading.by is not None:
-        groups, positions = read_groups(columns.pop(), notes), positions[:-1]
+    count = len(positions) - len(reading.labels)
+    groups = {
+        option: read_groups(cells, notes, option)
+        for option, cells in zip(reading.labels, columns[count:], strict=True)
+    }
+    positions, columns, chosen = positions[:count], columns[:count], count - len(reading.numbers)
     if commented := [
         row.number for row in table.comments if all(is_number(cell_at(row, i)) for i in positions)
     ]:
@@ -192,19 +200,28 @@ def _from_table(
     labels = [table.label(position) for position in positions]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({i + 1})" for label, i in zip(labels, positions, strict=True)]
-    values = []
+    values: list[Floats] = []
     for label, cells in zip(labels, columns, strict=True):
-        if reading.reads_outcomes:
+        if reading.reads_outcomes and not values:
             values.append(read_outcomes(label, cells, numbers, reading.success, notes))
             continue
         decimal = reading.decimal or _decimal_mark(cells, numbers, table, delimiter, notes)
         values.append(_convert(label, cells, numbers, decimal))
-    complete = ~np.isnan(values).any(axis=0)
-    if groups is not None:
-        complete &= np.array(groups) != ""
-        named, groups = set(groups), list(itertools.compress(groups, complete))
-        if lost := sorted(named - {"", *groups}):
-            notes.append(f"left out {len(lost):,} of the groups whole, such as {lost[0]!r}")
+    complete: Any = ~np.isnan(values).any(axis=0)
+    for option, column in zip(reading.numbers, values[chosen:], strict=True):
+        if (is_negative := column < 0).any():
+            row = is_negative.argmax()
+            raise ValueError(
+                f"row {numbers[row]}: --{option} must not be negative, got {column[row]:g}"
+            )
+    for each in groups.values():
+        complete &= np.array(each) != ""
+    kept = {option: list(itertools.compress(each, complete)) for option, each in groups.items()}
+    for option, each in groups.items():
+        if lost := sorted(set(each) - {"", *kept[option]}):
+            notes.append(
+                f"left out {len(lost):,} of the {kind_of(option)} whole, such as {lost[0]!r}"
+            )
     if not complete.any():
         raise ValueError(f"no row has a number for {' and '.join(map(repr, labels))}")
     missing = np.array(numbers)[~complete]
@@ -216,9 +233,9 @@ def _from_table(
             f"left out {missing.size:,} {'row' if missing.size == 1 else 'rows'} with a missing "
             f"value ({_listed(missing)}); {complete.sum():,} remain"
         )
-    return Columns(
-        {name: v[complete] for name, v in zip(labels, values, strict=True)}, notes, groups
-    )
+    values = [column[complete] for column in values]
+    further = dict(zip(reading.numbers, values[chosen:], strict=True))
+    return Columns(dict(zip(labels[:chosen], values, strict=False)), notes, kept, further)
 
 
 def _gather(

@@ -172,7 +172,7 @@ def number_columns(rows: Sequence[Row]) -> list[int]:
     ]
 
 
-def choose_columns(table: DataTable, wanted: Sequence[str], taken: int | None = None) -> list[int]:
+def choose_columns(table: DataTable, wanted: Sequence[str], taken: Sequence[int] = ()) -> list[int]:
     """The positions of the wanted columns, or of the only column of numbers that is not taken."""
     if wanted:
         positions = [position_of(table, name) for name in wanted]
@@ -180,7 +180,7 @@ def choose_columns(table: DataTable, wanted: Sequence[str], taken: int | None = 
             raise ValueError("--column names the same column twice; drop one")
         return positions
     names = table.names
-    others = [position for position in range(len(names)) if position != taken]
+    others = [position for position in range(len(names)) if position not in taken]
     if len(others) == 1:
         return others
     # A column of damaged numbers is a candidate too, lest its neighbour be read in its place.
@@ -197,9 +197,9 @@ def choose_columns(table: DataTable, wanted: Sequence[str], taken: int | None = 
     raise ValueError(f"{problem}; {_choices(table, numeric)}")
 
 
-def choose_outcomes(table: DataTable, success: str | None, taken: int | None) -> list[int]:
+def choose_outcomes(table: DataTable, success: str | None, taken: Sequence[int]) -> list[int]:
     """The position of the only column of outcomes that is not taken."""
-    others = [position for position in range(len(table.names)) if position != taken]
+    others = [position for position in range(len(table.names)) if position not in taken]
     found = [i for i in others if holds_outcomes([cell_at(row, i) for row in table.head], success)]
     if len(found or others) == 1:
         return found or others

@@ -17,8 +17,7 @@ from jconf.resample.distribution import ResamplingDistribution, collect
 from jconf.resample.draws import Scheme
 from jconf.resample.order import ORDER_STATISTICS
 from jconf.resample.result import BY_ELEMENT, ResampleInterval
-from jconf.resample.sources import Named, Source
-from jconf.resample.statistics import Mean, count_ones
+from jconf.resample.sources import Source
 from jconf.resample.variants import ALIASES, VARIANTS, Original, acceleration, bca_tails
 from jconf.results.wording import constant_sample
 
@@ -97,7 +96,7 @@ class Request:
         return self.result([unknown], [problem], 0, **about)
 
     def interval(self, source: Source, values: Floats, **about: Any) -> ResampleInterval:
-        """Call it with NumPy's errors ignored. `values` only words the note on a constant sample."""
+        """Call it with NumPy's errors ignored. `values` only word the note on a constant one."""
         if not np.isfinite(source.estimate).all():
             estimate = source.estimate.reshape(source.shape)
             raise ValueError(
@@ -157,10 +156,9 @@ class Request:
     ) -> tuple[float, float]:
         method, confidence = self.method, self.confidence
         is_exact = resampled.resamples is None and method == self.scheme
-        if is_exact and isinstance(source, Named) and source.statistic == Mean():
-            if (ones := count_ones(source.sample)) is not None:
-                ends = binomial_interval(ones, len(source.sample), method, **confidence._asdict())
-                return float(ends.lower), float(ends.upper)
+        if is_exact and (count := source.as_count()):
+            ends = binomial_interval(*count, method, **confidence._asdict())
+            return float(ends.lower), float(ends.upper)
         bounds = VARIANTS[method].bounds(resampled, original, confidence.kernel_alpha)
         (lower, upper), (bottom, top) = map(float, bounds), source.limits
         return (

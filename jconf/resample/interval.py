@@ -222,7 +222,7 @@ def source_of(
 
 
 def _between_order_statistics(
-    statistic: str, samples: Sequence[Sample], design: Design | None, request: Request, about: Any
+    statistic: Any, samples: Sequence[Sample], design: Design | None, request: Request, about: Any
 ) -> ResampleInterval:
     if design is not None:
         raise ValueError(

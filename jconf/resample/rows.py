@@ -1,4 +1,4 @@
-"""Whole resamples, for a statistic that is no sum: the rows or clusters of each, on either route."""
+"""Whole resamples, for a statistic that is no sum: the units of each, on either route."""
 
 import abc
 import dataclasses

@@ -12,8 +12,8 @@ from jconf.arguments.numbers import Floats, real_array, require, with_nan_for_mi
 from jconf.arguments.warning import warn
 
 _TWO_SAMPLES = (
-    "to compare separate samples use two_sample_interval, or give them as a tuple with a statistic "
-    "that has an argument for each; for paired ones, add paired=True"
+    "for a two-sample interval use two_sample_interval, or give a tuple of samples and a statistic "
+    "with an argument for each; for paired ones, add paired=True"
 )
 _MOST_SAMPLES_MISTAKEN = 5
 _NAN_RULE = "hold no NaN unless nan_policy is 'omit' or 'propagate'"

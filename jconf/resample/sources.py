@@ -14,7 +14,7 @@ from jconf.resample.distribution import ResamplingDistribution
 from jconf.resample.draws import Scheme, Units, resample_size
 from jconf.resample.enumeration import LARGEST_ENUMERATED, count_resamples
 from jconf.resample.rows import Enumerated, LeaveOneOut, OfWholeResamples, Random
-from jconf.resample.statistics import Restore, Statistic
+from jconf.resample.statistics import Mean, Restore, Statistic, count_ones
 from jconf.runtime.arrays import Array
 
 DEFAULT_RESAMPLES = 100_000
@@ -49,6 +49,10 @@ class Source(abc.ABC):
         return None
 
     def enumerated(self, scheme: Scheme) -> list[ResamplingDistribution] | None:
+        return None
+
+    def as_count(self) -> tuple[int, int] | None:
+        """The successes and the trials, if it is a plain proportion."""
         return None
 
     def remarks(self, scheme: Scheme) -> list[str]:
@@ -93,6 +97,10 @@ class Named(Source):
     def closed_form(self, scheme: Scheme) -> list[ResamplingDistribution] | None:
         known = self._closed_form(scheme)
         return None if known is None else [known]
+
+    def as_count(self) -> tuple[int, int] | None:
+        ones = count_ones(self.sample) if self.statistic == Mean() else None
+        return None if ones is None else (ones, len(self.sample))
 
     def _prepared(self, scheme: Scheme) -> tuple[Floats, Restore]:
         return self.statistic.prepare(self.sample, self.units[0].size(scheme))

@@ -1,11 +1,9 @@
 """The intervals for the other named statistics as pure JAX, for a simulation's samples."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jconf.resample import variants
 from jconf.resample.draws import Scheme, resample_size, streams
@@ -14,6 +12,7 @@ from jconf.resample.names import named_statistic
 from jconf.resample.order import ORDER_STATISTICS, order_bounds
 from jconf.resample.statistics import Ordered, Quantile, Statistic, between
 from jconf.resample.sums import Columns, bootstrap_sums, split_sums, trimmed_bootstrap_sums
+from jconf.runtime.arrays import Array
 
 _NEGLIGIBLE = 1e-7  # of a tail, for each of the values that a quantile can take
 
@@ -63,7 +62,7 @@ def _resampled(statistic: Statistic, scheme: Scheme, states: Array, sample: Arra
     return restore(statistic.of_sums(sums, 1.0 * size))
 
 
-def _of_the_sample(statistic: Statistic, sample: Any) -> tuple[Array, Array]:
+def _of_the_sample(statistic: Statistic, sample: Array) -> tuple[Array, Array]:
     """The estimate, and the jackknife values up to a shift."""
     n = len(sample)
     if isinstance(statistic, Quantile):

@@ -1,4 +1,4 @@
-"""A checked simulation of intervals for a mean or another statistic, and the running of its jobs."""
+"""A checked simulation for a mean or another named statistic, and the running of its jobs."""
 
 import dataclasses
 import functools

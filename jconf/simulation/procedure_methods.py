@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -89,7 +88,8 @@ def _ends(label: str, result: Any, targets: Layout, as_array: Callable[[Any], An
     )
     hint = "; if it bounds a function of theta, give that as truth=" * (targets.size > 1)
     raise ValueError(
-        f"the method {label!r} must return (lower, upper), each {each:.200}, got {result!r:.80}{hint}"
+        f"the method {label!r} must return (lower, upper), each {each:.200}, "
+        f"got {result!r:.80}{hint}"
     )
 
 

@@ -58,7 +58,7 @@ class Simulator:
         if self.theta is None or self.is_whole is None:
             return self.layout.unflatten(flat)
         parts, tree = jax.tree.flatten(self.layout.unflatten(np.array(self.theta)))
-        return tree.unflatten(map(_as_given, parts, self.is_whole))
+        return jax.tree.unflatten(tree, map(_as_given, parts, self.is_whole))
 
     def drawn(self, key: Array, replications: Array, theta: Array) -> Any:
         """The data sets, with the replications along the last axis of each array."""
@@ -77,7 +77,7 @@ class Simulator:
         drawn = run_compiled(Simulator.drawn, ARITHMETIC, (self,), key, replications, theta)
         leaves, tree = jax.tree.flatten(drawn)
         rows = (np.moveaxis(np.asarray(leaf), -1, 0).copy() for leaf in leaves)
-        return [tree.unflatten(row) for row in zip(*rows, strict=True)]
+        return [jax.tree.unflatten(tree, row) for row in zip(*rows, strict=True)]
 
     def examples(self, theta: Floats, count: int) -> list[tuple[Any, ...]]:
         return self.at(theta).on_host(stream_key(0), np.arange(count), theta)

@@ -193,7 +193,7 @@ def _check_method(
             "give a name, or use procedure_coverage"
         )
     n, calls = int(allocations[0].sum()), reps * len(allocations)
-    examples = functools.partial(np.random.default_rng(0).choice, values, (3, n))
+    examples: Any = functools.partial(np.random.default_rng(0).choice, values, (3, n))
     checked = check_function(label, method, n, confidence.kernel_alpha, examples, calls)
     if isinstance(checked, HostFunction):
         checked.note_if_long(calls, examples(), confidence.kernel_alpha)

@@ -128,7 +128,7 @@ def survey_interval(
         for design in [design_of(row) if np.isnan(row).any() else complete()]
     ]
     found = rows[0] if table.ndim == 1 else np.array(rows).T
-    fields = dict(zip(SurveyInterval._COLUMNS, found, strict=True))
+    fields: dict[str, Any] = dict(zip(SurveyInterval._COLUMNS, found, strict=True))
     return SurveyInterval(**fields, method=method, **confidence._asdict(), _axes=axes)
 
 

@@ -20,7 +20,7 @@ class Contrast(Source):
     def __init__(self, first: Source, second: Source, is_ratio: bool, share_units: bool) -> None:
         if first.shape != second.shape:
             raise ValueError(
-                f"the statistic must have one shape, got {first.shape} for a and {second.shape} for b"
+                f"the statistic must have one shape, got {first.shape} and {second.shape}"
             )
         self.first, self.second, self.share_units = first, second, share_units
         self.of = np.divide if is_ratio else np.subtract

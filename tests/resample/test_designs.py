@@ -163,7 +163,7 @@ def test_what_a_tuple_means_follows_from_the_statistic():
     )
     with pytest.warns(UserWarning) as caught:
         assert resample_interval((Y, Y + 2), np.mean).estimate == pytest.approx(Y.mean() + 1)
-    assert "2 observations of 60 variables; to compare separate samples use two" in str(
+    assert "2 observations of 60 variables; for a two-sample interval use two" in str(
         caught[0].message
     )
 

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.extend.core import ClosedJaxpr, Literal, primitives
 
 from jconf.numerics.threefry import joined, threefry
+from jconf.runtime.arrays import Array
 from jconf.runtime.devices import on_cpu
 from jconf.runtime.xla import stored
 from jconf.simulation.sampling.bits import fraction
@@ -116,7 +116,9 @@ def log(x: Array, less_one: Array | None = None) -> Array:
     if less_one is not None:
         excess = jnp.where(exponent == 0, less_one, excess)
     s = excess / (2 + excess)
-    series = functools.reduce(lambda rest, k: (rest + 2 / k) * (s * s), range(21, 1, -2), 0.0)
+    series: Array = 0.0
+    for power in range(21, 1, -2):
+        series = (series + 2 / power) * (s * s)
     value = exponent.astype(jnp.int32) * math.log(2) + (excess - s * (excess - series))
     return jnp.where(x > 0, jnp.where(x < jnp.inf, value, x), jnp.where(x == 0, -jnp.inf, jnp.nan))
 
@@ -149,7 +151,7 @@ def erf_inv(x: Array) -> Array:
     place = (
         jnp.where(is_near, w * (2 / middle**2), (jnp.sqrt(w) - middle) * (2 / (end - middle))) - 1
     )
-    terms = [jnp.where(is_near, *pair) for pair in _erf_terms()]
+    terms: list[Array] = [jnp.where(is_near, near, far) for near, far in _erf_terms()]
     while len(terms) > 1:  # Estrin's scheme, whose steps need not wait for each other
         pairs = itertools.zip_longest(terms[::2], terms[1::2], fillvalue=0.0)
         terms, place = [even + odd * place for even, odd in pairs], place * place
