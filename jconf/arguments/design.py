@@ -231,6 +231,8 @@ def _objects(labels: Any) -> Any:
 
 
 def _column(name: str, given: Any, sample: Any, count: int) -> Any:
+    if name == "population" and is_a(given, "pandas", "Series") and len(given) != count:
+        return given.to_dict()
     if given is None or (name == "population" and isinstance(given, Mapping)):
         return given
     column = by_row(name, given, sample, count, is_numeric=name not in ("strata", "clusters"))

@@ -49,8 +49,8 @@ class Reweighted(NamedTuple):
     """A further factor for each unit."""
 
     def weights_of(self, drawn: Array) -> Array:
-        counts = multiplicities(drawn, len(self.balance)) * self.balance[:, None]
-        return namespace(drawn).look_up(counts, self.unit).T * self.weights
+        counts = multiplicities(drawn, len(self.balance)) * self.balance
+        return counts[:, self.unit] * self.weights
 
 
 Layout = EqualUnits | UnequalUnits | Reweighted

@@ -14,7 +14,7 @@ from jconf.arguments.numbers import Floats
 from jconf.resample.arguments import Call, Given
 from jconf.resample.blocks import MOST_RESAMPLES_PER_CALL
 from jconf.resample.rows import Drawn, OfWholeResamples
-from jconf.runtime.compiling import compiled
+from jconf.runtime.compiling import QUICK_TO_COMPILE, compiled
 from jconf.runtime.devices import chunk_bytes
 from jconf.runtime.jax_arrays import look_up
 from jconf.runtime.precision import float64
@@ -69,7 +69,9 @@ class JaxStatistic(OfWholeResamples):
 
     def of(self, *arguments: Any) -> Floats:
         with float64():
-            return np.asarray(compiled(JaxStatistic.__call__, 1)(self, *arguments))
+            return np.asarray(
+                compiled(JaxStatistic.__call__, 1, QUICK_TO_COMPILE)(self, *arguments)
+            )
 
     def of_each(self, numbers: Array, sample: Given, drawn: Callable[[], Drawn]) -> Array:
         resamples = stored(lambda: sample.resamples(drawn(), _take, _repeat), numbers[0] >= 0)

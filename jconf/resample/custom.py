@@ -1,8 +1,10 @@
 """A user's function as the statistic, and the form in which it takes its samples."""
 
+import contextlib
 import dataclasses
 import functools
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,7 +21,7 @@ from jconf.resample.samples import Sample, take
 from jconf.resample.sources import FEWER_RESAMPLES, Whole, count_enumerated
 from jconf.resample.variants import VARIANTS
 from jconf.runtime.precision import float64, float64_if_loaded
-from jconf.runtime.routes import HOST, Route
+from jconf.runtime.routes import HOST, Route, choose_route
 from jconf.runtime.user_functions import (
     HostFunction,
     first_that_works,
@@ -34,7 +36,8 @@ from jconf.runtime.user_functions import (
 _VALUES_PER_CALL = 2**18
 _HOST_SECONDS_PER_VALUE = 2e-8
 _HOST_SECONDS_PER_CALL = 2e-5
-_SECONDS_TO_COMPILE = 0.05
+_PATIENCE_WITH_JAX = 0.3
+_SECONDS_TO_COMPILE = 0.08
 _MOST_UNITS_AT_ONCE = 2**24
 _RETURNS = "real numbers, as many for any resample"
 
@@ -125,6 +128,11 @@ class HostStatistic(OfWholeResamples):
         return at_once if np.allclose(found[0], found[1], 1e-9, 0, True) else self
 
 
+def _holds_jax(result: Any) -> bool:
+    parts = result if isinstance(result, tuple | list) else [result]
+    return any(is_a(part, "jax", "Array") for part in parts)
+
+
 def _is_flat(form: Any) -> bool:
     return isinstance(form, np.ndarray) and form.ndim == 1
 
@@ -176,15 +184,23 @@ class Custom(Whole):
         if ways[0].is_ragged:
             self.statistic, self.sample = each_way(self._ragged)()
         else:
-            self.statistic, self.sample = in_jax_or_on_host(
-                function, each_way(self._in_jax), each_way(self._on_host), seconds
-            )
+            checks = each_way(self._in_jax), each_way(self._on_host)
+            found = self._without_jax(checks[1], seconds)
+            self.statistic, self.sample = found or in_jax_or_on_host(function, *checks, seconds)
         self.estimate = self.statistic.of(*_arguments(self.sample, self.units))
         if self.statistic.outputs > 1:
             self.shape, self.axes = self.statistic.shape, getattr(self.statistic, "axes", ())
         is_alike = all((each.values == each.values[0]).all() for each in samples)
         self.is_constant = self.is_plain and is_alike
         self._note_if_long(count + sum(whole) * (method == "bca"))
+
+    def _without_jax(self, on_host: Callable[[], Any], seconds: float) -> Any:
+        """Tracing alone would outlast tiny work, such as that of one step in a simulation."""
+        if "jax" in sys.modules and choose_route(seconds, _PATIENCE_WITH_JAX).is_host:
+            with contextlib.suppress(ValueError):
+                found = on_host()
+                return None if self.uses_jax else found
+        return None
 
     def _in_jax(self, given: Given) -> tuple[Any, Given]:
         from jconf.resample.compiled import trace_statistic
@@ -211,7 +227,7 @@ class Custom(Whole):
         unchecked = HostFunction(self.call, "the statistic", self.call.usage, 1, _RETURNS)
         with float64_if_loaded():
             result = unchecked.call(*_arguments(given, self.units))
-        numbers, self.uses_jax = real_numbers(result), is_a(result, "jax", "Array")
+        numbers, self.uses_jax = real_numbers(result), _holds_jax(result)
         if numbers is None or not numbers.size:
             raise ValueError(f"the statistic must return {_RETURNS}, got {result!r:.80}")
         checked = dataclasses.replace(unchecked, count=numbers.size)

@@ -52,10 +52,10 @@ def random_rows(
 
 
 def multiplicities(drawn: Array, n: int) -> Array:
-    """How often each resample holds each of n units, as (unit, resample)."""
+    """How often each resample holds each of n units, as (resample, unit)."""
     xp, lanes = namespace(drawn), len(drawn)
-    places = drawn * lanes + xp.arange(lanes, dtype=xp.int32)[:, None]
-    return xp.add_at(xp.zeros(n * lanes), places, 1.0).reshape(n, lanes)
+    places = drawn + n * xp.arange(lanes)[:, None]
+    return xp.add_at(xp.zeros(lanes * n), places, 1.0).reshape(lanes, n)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -58,11 +58,15 @@ def bootstrap_sums(terms: Terms, states: Array, sample: Columns) -> Sequence[Arr
     xp, n = namespace(states), sample.n
     first = sample.at(drawn_rows(states, xp.asarray(0), n, sample.strata))
 
-    def draw(index: Array) -> list[Array]:
-        return sample.at(drawn_rows(states, positions_of(index), n, sample.strata))
+    # Of several columns the rows are kept, since each column would draw them again.
+    keeps_rows = len(sample.values) > 1
 
-    def absorb(sums: Sequence[Array], drawn: list[Array], is_wanted: Array = None) -> list[Array]:
-        parts = terms(drawn, first)
+    def draw(index: Array) -> Any:
+        rows = drawn_rows(states, positions_of(index), n, sample.strata)
+        return rows if keeps_rows else sample.at(rows)
+
+    def absorb(sums: Sequence[Array], drawn: Any, is_wanted: Array = None) -> list[Array]:
+        parts = terms(sample.at(drawn) if keeps_rows else drawn, first)
         if is_wanted is not None:
             parts = [xp.where(is_wanted, part, 0.0) for part in parts]
         return [total + sum(part[1:], part[0]) for total, part in zip(sums, parts, strict=True)]

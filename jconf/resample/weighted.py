@@ -1,6 +1,8 @@
 """The named statistics of a sample with weights, strata or clusters."""
 
+import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,12 +19,14 @@ from jconf.resample.sums import RandomSums, sums_without_each
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.devices import chunk_bytes
 from jconf.runtime.routes import Route, choose_route
+from jconf.runtime.threads import without_blas_threads
 from jconf.survey.moments import ROUNDING, spread
 
-_HOST_SECONDS_PER_ROW = 2e-8
-# These are compiled for each size of sample, so NumPy may take about as long as that does.
-_PATIENCE = 10
-_VALUES_ON_THE_HOST = 2**21
+_HOST_SECONDS_PER_DRAW = 3e-8
+# These are compiled for each size of sample, so NumPy may take a good part of that time.
+_PATIENCE = 5
+_DRAWS_ON_THE_HOST = 2**17
+_MOST_RUNS, _MOST_TOTALS = 32, 2**23
 
 
 def named_with_design(statistic: Statistic, sample: Floats, grouping: Grouping) -> Source:
@@ -86,50 +90,60 @@ class OfTotals(Source):
 
 @dataclasses.dataclass(frozen=True)
 class _OnEitherRoute(OfWholeResamples):
-    """Its sample is a tuple of arrays, the longest of which has an entry for each row."""
-
-    def rows(self, sample: Any) -> int:
-        return max(column.size for column in sample if isinstance(column, np.ndarray))
-
     def route(self, sample: Any, resamples: int) -> Route:
-        # In NumPy a step of a scan costs as much as some hundreds of resamples do.
-        return choose_route(
-            _HOST_SECONDS_PER_ROW * self.rows(sample) * (resamples + 500), _PATIENCE
-        )
+        return choose_route(_HOST_SECONDS_PER_DRAW * self.rows(sample) * resamples, _PATIENCE)
 
     def block(self, route: Route, sample: Any, least: int) -> int:
-        values = _VALUES_ON_THE_HOST if route.is_host else chunk_bytes() // 4
-        return 1 << min(max(values // self.rows(sample), 16).bit_length() - 1, 12)
+        draws = _DRAWS_ON_THE_HOST if route.is_host else chunk_bytes() // 16
+        count = max(draws // self.rows(sample), min(least, _MOST_TOTALS // self.rows(sample)), 1)
+        return 1 << min(count.bit_length() - 1, 12)
 
 
-class _Sorted(NamedTuple):
+class _Runs(NamedTuple):
+    """The sorted rows, as (run, place), filled up with rows of no weight."""
+
     values: Array
     unit: Array
     weights: Array
-    weight_of_unit: Array
-    rows_of_unit: Array
+    totals: Array
+    """For each unit: its number of rows, its weight in each run, and its weighted sum in each."""
 
 
 @dataclasses.dataclass(frozen=True)
 class _MeanOfAStretch(_OnEitherRoute):
-    """A row takes up places in proportion to its weight, and the rows one each on average."""
+    """A row takes up places in proportion to its weight, and the rows one each on average.
+
+    The totals show in which runs the stretch starts and ends, and only those two are gone through.
+    """
 
     statistic: Ordered
 
-    def of_each(self, numbers: Array, sample: _Sorted, drawn: Callable[[], Drawn]) -> Array:
-        xp = namespace(numbers)
-        counts = multiplicities(drawn()[0], len(sample.rows_of_unit))
-        weight, size = ((each[:, None] * counts).sum(axis=0) for each in sample[-2:])
-        start, end = (place * (weight / size) for place in self.statistic.stretch(size))
+    def rows(self, sample: _Runs) -> int:
+        return len(sample.totals) + 2 * sample.values.shape[1]
 
-        def visit(state: Any, row: tuple[Array, Array, Array]) -> Any:
-            (before, passed, total), (value, unit, own) = state, row
-            after = before + own * counts[unit]
-            share = (xp.clip(after, start, end) - start) / (end - start)
-            return (after, share, total + (share - passed) * value), None
+    def of_each(self, numbers: Array, sample: _Runs, drawn: Callable[[], Drawn]) -> Array:
+        xp, runs, units = namespace(numbers), len(sample.values), len(sample.totals)
+        counts = multiplicities(drawn()[0], units)
+        with without_blas_threads() if xp.is_host else contextlib.nullcontext():
+            size, weights, sums = xp.split(counts @ sample.totals, [1, 1 + runs], axis=1)
+        reached = xp.concatenate([xp.zeros_like(size), weights.cumsum(axis=1)], axis=1)
+        start, end = (place * (reached[:, -1:] / size) for place in self.statistic.stretch(size))
+        first, last = ((reached[:, 1:-1] <= place).sum(axis=1) for place in (start, end))
+        lanes = xp.arange(len(numbers))
 
-        zeros = xp.zeros(len(numbers))
-        return xp.scan(visit, (zeros, zeros, zeros), tuple(sample[:3]))[0][2][:, None]
+        def shares_in(run: Array) -> Array:
+            held = xp.look_up(counts.ravel(), sample.unit[run] + units * lanes[:, None])
+            steps = xp.column_stack([reached[lanes, run], held * sample.weights[run]])
+            return xp.diff(xp.clip(steps.cumsum(axis=1), start, end), axis=1) / (end - start)
+
+        # From a value in the stretch, so that a stretch of equal values gives that one exactly.
+        head, tail = shares_in(first), xp.where((last > first)[:, None], shares_in(last), 0)
+        origin = sample.values[first, head.argmax(axis=1)][:, None]
+        ends = head * (sample.values[first] - origin) + tail * (sample.values[last] - origin)
+        is_between = (first[:, None] < xp.arange(runs)) & (xp.arange(runs) < last[:, None])
+        between = xp.where(is_between, (sums - weights * origin) / (end - start), 0)
+        mean = origin + (ends.sum(axis=1) + between.sum(axis=1))[:, None]
+        return xp.where(size > 0, xp.clip(mean, sample.values[0, 0], sample.values[-1, -1]), xp.nan)
 
 
 class OfTheOrder(Whole):
@@ -137,19 +151,24 @@ class OfTheOrder(Whole):
 
     def __init__(self, statistic: Ordered, ordered: Floats, grouping: Grouping) -> None:
         self.ordered, self.grouping = ordered, grouping
-        super().__init__(
-            _MeanOfAStretch(statistic), self.for_scheme("bootstrap"), (grouping.units,)
-        )
-        weights = self.sample.weights * (len(ordered) / self.sample.weights.sum())
-        start, end = statistic.stretch(1.0 * len(ordered))
-        shares = np.diff(np.clip(np.r_[0, weights.cumsum()], start, end)) / (end - start)
-        inside = ordered[shares > 0]
-        self.estimate = np.clip([(shares * ordered).sum()], inside[0], inside[-1])
+        of_each = _MeanOfAStretch(statistic)
+        super().__init__(of_each, self.for_scheme("bootstrap"), (grouping.units,))
+        whole = np.arange(grouping.units.n)[None]
+        self.estimate = of_each.of_each(np.arange(1), self.sample, lambda: [whole])[0]
 
-    def for_scheme(self, scheme: Scheme) -> _Sorted:
-        grouping, weights = self.grouping, self.grouping.relative_weights(scheme)
-        totals = grouping.totals(weights), grouping.totals(None)
-        return _Sorted(self.ordered, grouping.unit, weights, *totals)
+    def for_scheme(self, scheme: Scheme) -> _Runs:
+        grouping, n, units = self.grouping, len(self.ordered), self.grouping.units.n
+        runs = max(1, min(_MOST_RUNS, math.isqrt(n), _MOST_TOTALS // units))
+        spare = 0, -n % runs
+        values, unit = (np.pad(each, spare, "edge") for each in (self.ordered, grouping.unit))
+        weights = np.pad(grouping.relative_weights(scheme), spare)
+        values, unit, weights = (each.reshape(runs, -1) for each in (values, unit, weights))
+        places = (unit * runs + np.arange(runs)[:, None]).ravel()
+        by_run = (
+            np.bincount(places, each.ravel(), units * runs).reshape(units, runs)
+            for each in (weights, weights * values)
+        )
+        return _Runs(values, unit, weights, np.column_stack([grouping.totals(None), *by_run]))
 
 
 class _Centred(NamedTuple):
@@ -164,6 +183,9 @@ class _Pivot(_OnEitherRoute):
     """t*, with the standard error that `survey_interval` would give the resample."""
 
     is_ratio: bool
+
+    def rows(self, sample: _Centred) -> int:
+        return 2 * sample.totals.size
 
     def parts(self, sample: _Centred, drawn: Array) -> tuple[Array, Array]:
         """The distance from the estimate, and its standard error."""

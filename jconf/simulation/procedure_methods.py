@@ -153,6 +153,8 @@ def check_procedures(
         method = "welch" if method is welch else name_of_kernel(method)
         if isinstance(method, str):
             method = _named(method, shapes or examples()[0], shapes is not None)
+            if shapes is not None and targets.size == 1:
+                return Traced(method, b"")  # it needs no trying, and reads no global variable
 
         def in_jax() -> Traced:
             ways = (method, AtAlpha(method, confidence.kernel_alpha))

@@ -42,6 +42,8 @@ _SECONDS_PER_SEARCH = 5e-6
 _SECONDS_PER_HOST_CALL = 5e-5
 _PATIENCE = 20  # each n is compiled by itself
 _HOST_BYTES = 2**23
+# Floyd's steps are mostly overhead in fewer lanes, which is worse than leaving the cache.
+_FEWEST_LANES, _FEWEST_ON_THE_HOST, _MOST_BYTES = 64, 512, 2**27
 
 
 def survey_coverage(
@@ -238,6 +240,14 @@ class SurveyPlan:
     def schedule(self, speed: float) -> Schedule:
         return Schedule(self.reps, reps_per_job(self._each_replication, speed))
 
+    def _block(self, size: float) -> int:
+        """From the bytes of one replication: a bit for each unit, and the sample."""
+        fewest = _FEWEST_ON_THE_HOST if self.runs_on_host else _FEWEST_LANES
+        fewest = int(max(1, min(fewest, _MOST_BYTES / size)))
+        if self.runs_on_host:
+            return min(max(fewest, int(_HOST_BYTES / size)), self.reps)
+        return max(fewest, block_size(size, self.reps))
+
     def run(self, job: Job) -> Floats:
         counts, sizes = self.allocations[job.cell[0]], self.sizes
         stratum = np.repeat(np.arange(len(sizes)), counts)
@@ -247,10 +257,8 @@ class SurveyPlan:
         draws = Draws(
             first.astype(np.int32), choices.astype(np.int32), (sizes / counts)[stratum], strata
         )
-        size = sizes.sum() / 8 + 32 * len(stratum)
         trial = SurveyTrial(tuple(self.methods.values()), self.runs_on_host)
         with contextlib.nullcontext() if trial.is_numpy else float64():
-            on_host = min(max(16, int(_HOST_BYTES / size)), self.reps)
             return tally(
                 trial,
                 stream_key(self.seed, *counts),
@@ -261,7 +269,7 @@ class SurveyPlan:
                 tabulate_student(self.confidence.kernel_alpha),
                 truth=self.population.mean,
                 side=self.confidence.side,
-                block=on_host if self.runs_on_host else block_size(size, self.reps),
+                block=self._block(sizes.sum() / 8 + 32 * len(stratum)),
             )
 
     def dataset(self, totals: Floats) -> "xr.Dataset":

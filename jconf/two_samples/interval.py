@@ -119,6 +119,8 @@ def two_sample_interval(
     method = "welch" if method is welch else name_of_kernel(method)
     if not isinstance(method, str):
         raise ValueError(f"method must be a name, such as 'welch' or 'bca', got {method!r:.80}")
+    if (statistic is np.mean or statistic is np.median) and np.ndim(a) == np.ndim(b) == 1:
+        statistic = statistic.__name__  # the same, but with its shortcuts
     is_resampled = find(method, METHODS, ALIASES) is not None
     if axis is not one_mean.LAST and (is_resampled or columns.are_given):
         raise ValueError("axis is only for means by formula, with no strata, clusters or weights")
@@ -149,7 +151,7 @@ def _labelled(
 
 def _check_formula(statistic: Any, method: str, is_ratio: bool, are_paired: bool) -> Method:
     chosen = find_method_for_two(method, VARIANTS, are_paired=are_paired)
-    if statistic is not np.mean and check_statistic(statistic, method) != Mean():
+    if check_statistic(statistic, method) != Mean():
         raise ValueError(
             f"the method {method!r} compares means; for another statistic choose a resampling "
             "method, such as method='bca'"
@@ -166,13 +168,15 @@ def _plain(
     a: Any, b: Any, paired: bool, axis: Any, label: str, method: Method, nan_policy: str
 ) -> tuple[means.Combination, Any, Axes]:
     """The combinations of the means, for which samples they are known, and the labels of those."""
-    if paired and np.shape(a) != np.shape(b):
-        raise ValueError(f"paired samples must have one shape, got {np.shape(a)} and {np.shape(b)}")
     first, axes = one_mean.check_sample(a, axis, nan_policy, "a")
     if paired:
-        if axes_of(a) and axes_of(b):
+        if axes_of(a) and axes_of(b) and sorted(np.shape(a)) == sorted(np.shape(b)):
             b = aligned(("a", "b"), a, b)[1]
             axis = a.dims.index(axis) if isinstance(axis, str) else axis
+        if np.shape(a) != np.shape(b):
+            raise ValueError(
+                f"paired samples must have one shape, got {np.shape(a)} and {np.shape(b)}"
+            )
         second = one_mean.check_sample(b, axis, nan_policy, "b")[0]
         sizes = one_mean.check_sizes(first - second, label, method.fewest, nan_policy)
         return means.in_pairs(first, second), sizes > 0, axes

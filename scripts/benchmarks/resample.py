@@ -61,9 +61,8 @@ def two_samples() -> Iterator[Row]:
     yield row("difference of two medians", functools.partial(by_name, "median"), np.median, 10_000)
     own = functools.partial(jconf.resample_interval, (a, b), lambda x, y: jnp.std(x) - jnp.std(y))
     yield row("a user's function of two samples", own, np.std, 30_000)
-    yield row(
-        "`np.mean` itself, of two samples", functools.partial(by_name, np.mean), np.mean, 20_000
-    )
+    on_host = functools.partial(by_name, scipy.stats.skew)
+    yield row("`scipy.stats.skew` itself, of two samples", on_host, scipy.stats.skew, 5000)
 
 
 def clusters(count: int = 500) -> Iterator[Row]:

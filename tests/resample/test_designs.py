@@ -84,6 +84,14 @@ def test_weights_are_shares_of_the_population():
     # The weights, scaled to a mean of 1, are 0.5, 0.5, 1 and 2, and the median spans 1.5 to 2.5.
     with pytest.warns(UserWarning, match="too small"):
         assert resample_interval([1, 2, 4, 8], "median", weights=[1, 1, 2, 4]).estimate == 6
+    scores = resample_interval(np.rint(Y / 9) / 10, "quantile(0.3)", weights=WEIGHTS, resamples=500)
+    assert scores.estimate == scores.lower == 0
+    for name in ("mean", "median", "trimmed_mean"):
+        with pytest.warns(UserWarning, match="single point"):
+            constant = resample_interval(
+                [0.1] * 60, name, "bca", **DESIGN, weights=WEIGHTS, resamples=500
+            )
+        assert tuple(constant) == (0.1, 0.1)
 
 
 def test_half_samples_keep_the_share_of_an_odd_stratum_and_have_the_right_variance():
@@ -132,7 +140,9 @@ def test_an_array_is_its_elements_and_a_tuple_holds_samples(xp):
     options = {"method": "bca", "resamples": 1000}
     result = resample_interval((Y, Y[:25]), both, **options)
     assert result.lower.shape == result.upper_mc_se.shape == result.values.shape == (1, 2)
-    for place, (name, contrast) in enumerate([(np.mean, "difference"), (np.std, "ratio")]):
+    for place, (name, contrast) in enumerate(
+        [(lambda x: x.mean(), "difference"), (np.std, "ratio")]
+    ):
         one = jconf.two_sample_interval(Y, Y[:25], name, contrast=contrast, **options)
         assert tuple(result.to_dataframe().iloc[place, :3]) == pytest.approx((one.estimate, *one))
     assert len(jconf.plot.resampling(result).axes) == 2

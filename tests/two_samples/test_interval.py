@@ -164,7 +164,7 @@ def test_small_samples_are_exact_and_random_medians_agree_with_that():
     a, b = A[:8], B[:6]
     halves = ([np.median(half) for half in itertools.combinations(s, len(s) // 2)] for s in (a, b))
     ordered = np.sort(np.subtract.outer(*halves).ravel())
-    for statistic in ("median", np.median):
+    for statistic in ("median", lambda x: np.median(x)):
         result = two_sample_interval(a, b, statistic, "split_sample", level=0.8)
         assert result.exact
         assert tuple(result) == pytest.approx(ordered[[139, -140]])

@@ -88,6 +88,9 @@ def _step(step: Any, inputs: list[_Value]) -> list[_Value]:
         primitive is primitives.random_bits_p and types == ["key<fry>"] and params["bit_width"] > 16
     ):
         results = [_random_bits(arrays[0], params["bit_width"], params["shape"])]
+    elif primitive is primitives.random_split_p and types == ["key<fry>"]:
+        bits = _random_bits(arrays[0], 64, params["shape"])
+        results = [jax.random.wrap_key_data(jnp.stack(_halves(bits), axis=-1), impl="threefry2x32")]
     elif primitive is primitives.random_gamma_p and types == ["key<fry>", "float64"] and axes[0]:
         shape = _in_lanes(inputs[1], arrays[0].shape[-1])
         results = [_gamma(arrays[0], shape, params["log_space"])]
@@ -160,8 +163,12 @@ def erf_inv(x: Array) -> Array:
 
 def _child(key: Array, number: int) -> Array:
     """Of keys that are held as 64 bits; number 0 is also the bits that the key itself gives."""
-    words = (key >> 32).astype(jnp.uint32), key.astype(jnp.uint32)
-    return stored(lambda: joined(*threefry(words, jnp.uint32(0), jnp.uint32(number))), _true(key))
+    counter = jnp.uint32(0), jnp.uint32(number)
+    return stored(lambda: joined(*threefry(_halves(key), *counter)), _true(key))
+
+
+def _halves(bits: Array) -> tuple[Array, Array]:
+    return (bits >> 32).astype(jnp.uint32), bits.astype(jnp.uint32)
 
 
 def _true(words: Array) -> Array:
