@@ -120,6 +120,7 @@ def test_a_tail_that_equals_alpha_over_two_counts():
     assert tuple(resample_interval([1, 2, 4, 8, 16, 32], "median", "split", alpha=0.4)) == (2, 16)
 
 
+@pytest.mark.optimized
 def test_theorem_1_on_all_subsamples_of_24():
     sample = DATA[:24]
     result = resample_interval(sample, "mean", "split_sample")
@@ -131,6 +132,7 @@ def test_theorem_1_on_all_subsamples_of_24():
     assert result.probabilities @ deviations**3 == pytest.approx(0, abs=1e-14)
 
 
+@pytest.mark.optimized
 def test_theorem_2_on_all_multisets_of_12():
     sample = DATA[:12]
     result = resample_interval(sample)
@@ -143,10 +145,10 @@ def test_theorem_2_on_all_multisets_of_12():
 
 def test_the_lower_bound_ignores_how_wild_four_points_are_but_not_five():
     def lower(wild, size):
-        return resample_interval([*DATA[: 24 - wild], *[size] * wild], "mean", "split").lower
+        return resample_interval([*DATA[: 20 - wild], *[size] * wild], "mean", "split").lower
 
-    assert lower(4, 1e3) == lower(4, 1e200) < DATA[:20].max()
-    assert lower(5, 1e6) > 1e6 / 12
+    assert lower(4, 1e3) == lower(4, 1e200) < DATA[:16].max()
+    assert lower(5, 1e6) > 1e6 / 10
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

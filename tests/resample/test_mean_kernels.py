@@ -65,31 +65,47 @@ def test_selection_agrees_with_sorting(values, rank):
         assert float(kth_smallest(np.array(values), rank)) == sorted(values)[rank - 1]
 
 
+# One study serves four tests, and its long loops want the optimized code.
+STUDY = ["wald", "percentile", "split_sample", "studentized"]
+SKEWED = np.random.default_rng(3).exponential(size=500)
+
+
+@pytest.mark.optimized
 def test_simulated_coverage_of_a_proportion_matches_the_exact_sum():
-    methods = ["bootstrap", "split_sample"]
     # At this level no tail is near alpha/2, so that 1999 resamples find the exact quantiles.
     options = {"n": 6, "level": 0.72}
-    population = np.array([1.0, 0, 0, 0, 0])
-    simulated = jconf.simulate_coverage(methods, population, reps=8000, resamples=1999, **options)
-    exact = jconf.exact_coverage(methods, p=0.2, **options)
+    population = np.arange(len(SKEWED)) % 5 == 0
+    study = jconf.simulate_coverage(STUDY, population, reps=8000, resamples=1999, **options)
+    simulated = study.isel(interval=[1, 2])
+    exact = jconf.exact_coverage(["bootstrap", "split_sample"], p=0.2, **options)
     difference = simulated.coverage.values.ravel() - exact.coverage.values.ravel()
     assert (np.abs(difference) < 4 * simulated.se.values.ravel()).all()
 
 
+@pytest.mark.optimized
 def test_one_call_sets_the_bootstrap_against_the_formulas_on_the_same_samples():
     options = {"n": 20, "reps": 2000, "side": "upper"}
-    both = jconf.simulate_coverage(["anne", "percentile", "studentized"], "chi2(1)", **options)
-    alone = jconf.simulate_coverage("anne", "chi2(1)", **options)
-    anne, percentile, studentized = both.coverage.values.ravel()
-    assert anne == alone.coverage.item()
+    both = jconf.simulate_coverage(STUDY, SKEWED, resamples=1999, **options)
+    alone = jconf.simulate_coverage("wald", SKEWED, **options)
+    wald, percentile, _, studentized = both.coverage.values.ravel()
+    assert wald == alone.coverage.item()
     assert percentile + 4 * both.se.values.max() < studentized
-    assert both.attrs["resamples"] == 999 and not both.failed.any()
+    assert both.attrs["resamples"] == 1999 and not both.failed.any()
+    assert mean_kernels.check_resamples(None, Confidence(0.05, "upper")) == 999
 
 
+@pytest.mark.optimized
+def test_the_percentile_interval_is_about_as_wide_as_walds_with_the_divisor_n():
+    study = jconf.simulate_coverage(STUDY, SKEWED, 6, reps=500, resamples=1999)
+    wald, percentile = study.expected_width.values.ravel()[:2]
+    assert percentile == pytest.approx(wald * (5 / 6) ** 0.5, rel=0.05)
+
+
+@pytest.mark.optimized
 def test_a_new_sample_size_compiles_nothing(compilations):
-    jconf.simulate_coverage(["anne", "percentile", "studentized"], "chi2(1)", 20, reps=10)
+    jconf.simulate_coverage(STUDY, SKEWED, 20, reps=10, resamples=1999)
     compilations.clear()
-    jconf.simulate_coverage(["anne", "percentile", "studentized"], "chi2(1)", [5, 700], reps=10)
+    jconf.simulate_coverage(STUDY, SKEWED, [5, 700], reps=10, resamples=1999)
     assert not compilations
 
 

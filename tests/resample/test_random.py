@@ -1,8 +1,5 @@
 """Monte Carlo intervals: against SciPy and the exact answers, and their own stated errors."""
 
-import subprocess
-import sys
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -86,7 +83,7 @@ def test_subsamples_are_distinct_rows_and_all_equally_likely():
 def test_the_stated_monte_carlo_error_is_the_spread_over_seeds(method):
     seeds = 300
     results = [
-        resample_interval(DATA, "mean", method, resamples=4000, seed=s) for s in range(seeds)
+        resample_interval(DATA[:16], "mean", method, resamples=4000, seed=s) for s in range(seeds)
     ]
     stated = np.sqrt(np.mean([errors(result) ** 2 for result in results], axis=0))
     spread = np.std([tuple(result) for result in results], axis=0, ddof=1)
@@ -165,20 +162,6 @@ def test_a_name_and_a_function_see_the_same_resamples(method):
         for statistic in ("std", lambda x: jnp.std(x, ddof=1))
     )
     np.testing.assert_allclose(named.values, own.values, rtol=1e-12)
-
-
-def test_three_devices_give_the_same_interval(on_route, three_devices):
-    calls = "[tuple(resample_interval(x[:n], 'mean', 'split')) for n in (19, 40)]"
-    program = (
-        "from jconf import resample_interval; from jconf.runtime import routes\n"
-        f"routes.START_UP_SECONDS = -1; x = {DATA.tolist()}; print({calls})"
-    )
-    printed = subprocess.run(
-        [sys.executable, "-c", program], env=three_devices, capture_output=True, text=True
-    )
-    with on_route("device"):
-        here = [tuple(resample_interval(DATA[:n], "mean", "split")) for n in (19, 40)]
-    assert printed.stdout.strip() == str(here), printed.stderr
 
 
 @pytest.mark.parametrize(

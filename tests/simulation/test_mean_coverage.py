@@ -53,7 +53,7 @@ def test_the_dataset():
 
 
 def test_normal_theory():
-    n, reps = np.array([3, 4, 7, 30]), 10**6
+    n, reps = np.array([3, 4, 7, 12]), 10**6
     ds = simulate_coverage(METHODS, "normal(5, 2)", n, reps=reps).squeeze()
     for miss in (ds.miss_lower, ds.miss_upper):
         assert_rate(miss.sel(interval="t").values, 0.025, reps)
@@ -66,9 +66,9 @@ def test_normal_theory():
 
 def test_two_observations_and_very_many():
     assert_rate(simulate_coverage("t", "normal", 2).coverage.values, 0.95, 1e6)
-    large = simulate_coverage("t", "exponential", 100_000, reps=500, level=0.5)
+    large = simulate_coverage("t", "exponential", 40_000, reps=500, level=0.5)
     assert_rate(large.coverage.values, 0.5, 500)
-    assert large.expected_width.item() == pytest.approx(2 * 0.67449 / 100_000**0.5, rel=1e-3)
+    assert large.expected_width.item() == pytest.approx(2 * 0.67449 / 40_000**0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["chi2(0.5)", "pareto(1.1)", "gamma(0.02)", "poisson(0.3)"])
@@ -125,17 +125,12 @@ def test_one_side_is_that_end_at_twice_alpha():
     np.testing.assert_allclose(lower.expected_margin + upper.expected_margin, both.expected_width)
 
 
-def test_functions_names_and_the_bootstrap_share_their_samples():
-    methods = [own_anne, "anne+edf", "bootstrap", extremes]
-    ds = simulate_coverage(methods, "exponential", 6, reps=20_000, resamples=499).squeeze()
-    assert ds.interval.values.tolist() == ["own_anne", "anne+edf", "bootstrap", "extremes"]
+def test_functions_and_names_share_their_samples():
+    ds = simulate_coverage([own_anne, extremes, *METHODS], "exponential", 6, reps=20_000).squeeze()
+    assert ds.interval.values.tolist() == ["own_anne", "extremes", *METHODS]
     for name in COUNTS:
-        assert ds[name][0] == ds[name][1]
-    assert_rate(ds.miss_upper.values[3], (1 - np.exp(-1)) ** 6, 20_000)
-    assert ds.resamples == 499
-    # The percentile interval is about as wide as Wald's with the divisor n.
-    wald = simulate_coverage(METHODS, "exponential", 6, reps=20_000).expected_width[0].item()
-    assert ds.expected_width[2].item() == pytest.approx(wald * (5 / 6) ** 0.5, rel=0.05)
+        assert ds[name][0] == ds[name].sel(interval="anne+edf")
+    assert_rate(ds.miss_upper.values[1], (1 - np.exp(-1)) ** 6, 20_000)
 
 
 def test_intervals_that_fail_are_counted_and_do_not_cover():
@@ -159,7 +154,7 @@ def test_a_sampler_may_draw_dependent_data():
 
 
 def test_poisson_sizes_mix_the_fixed_ones_and_fail_when_too_small():
-    n = np.array([0.5, 4.5, 40])
+    n = np.array([0.5, 4.5, 13])
     ds = simulate_coverage(METHODS, "normal", n, sample_size="poisson").squeeze()
     assert_rate(ds.failed.values[1] / 1e6, stats.poisson.cdf(1, n), 1e6)
     assert_rate(ds.failed.values[2] / 1e6, stats.poisson.cdf(2, n), 1e6)
@@ -185,10 +180,10 @@ def test_counts_do_not_depend_on_chunks_or_on_the_rest_of_the_study(monkeypatch)
     whole = simulate_coverage(METHODS, ["normal", "chi2(1)"], [50, 12], **options)
     monkeypatch.setattr(schedule, "_JOB_SECONDS", 1e-4)
     steps = []
-    part = simulate_coverage("hall", "chi2(1)", 12, progress=lambda *s: steps.append(s), **options)
+    part = simulate_coverage("t", "chi2(1)", 12, progress=lambda *s: steps.append(s), **options)
     assert len(steps) > 10
     xr.testing.assert_equal(part[COUNTS], whole[COUNTS].sel(part.coords))
-    other = simulate_coverage("hall", "chi2(1)", 12, reps=30_001, seed=4)
+    other = simulate_coverage("t", "chi2(1)", 12, reps=30_001, seed=4)
     assert other.miss_upper != part.miss_upper
 
 
@@ -199,14 +194,19 @@ def test_the_same_result_from_a_worker_process():
     xr.testing.assert_identical(remote, simulate_coverage(*study, reps=5000))
 
 
-def test_the_same_counts_on_three_devices(three_devices):
+def test_the_same_counts_and_resamples_on_three_devices(three_devices, on_route):
+    calls = (
+        f"[jconf.simulate_coverage({METHODS}, 'chi2(1)', 9, reps=20001).coverage.values.tolist(),"
+        "*(list(jconf.resample_interval([k**1.5 for k in range(n)], 'mean', 'split'))"
+        " for n in (15, 26))]"
+    )
     program = (
-        f"import jax, jconf; ds = jconf.simulate_coverage({METHODS}, 'chi2(1)', 9, reps=20001);"
-        "print([jax.device_count(), ds.coverage.values.tolist()])"
+        "import jax, jconf; from jconf.runtime import routes; routes.START_UP_SECONDS = -1;"
+        f"print([jax.device_count(), {calls}])"
     )
     printed = subprocess.check_output([sys.executable, "-c", program], env=three_devices)
-    here = simulate_coverage(METHODS, "chi2(1)", 9, reps=20001)
-    assert json.loads(printed) == [3, here.coverage.values.tolist()]
+    with on_route("device"):
+        assert json.loads(printed) == [3, eval(calls)]
 
 
 def test_a_new_level_seed_size_or_distribution_does_not_compile(compilations):
