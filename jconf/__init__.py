@@ -16,11 +16,18 @@ if TYPE_CHECKING:
     from jconf import two_rates as two_rates
     from jconf.binomial.interval import binomial_interval as binomial_interval
     from jconf.choice.calibration import calibrate_level as calibrate_level
+    from jconf.choice.count_summaries import rate_summary as rate_summary
+    from jconf.choice.count_summaries import two_proportion_summary as two_proportion_summary
     from jconf.choice.planning import plan_sample_size as plan_sample_size
     from jconf.choice.smoothing import tune_smoothing as tune_smoothing
     from jconf.choice.summary import coverage_summary as coverage_summary
+    from jconf.choice.two_groups import plan_two_proportions as plan_two_proportions
     from jconf.exact.binomial.coverage import exact_coverage as exact_coverage
     from jconf.exact.binomial.kernel import coverage_kernel as coverage_kernel
+    from jconf.exact.counts.coverage import paired_coverage as paired_coverage
+    from jconf.exact.counts.coverage import rate_coverage as rate_coverage
+    from jconf.exact.counts.coverage import two_proportion_coverage as two_proportion_coverage
+    from jconf.exact.counts.coverage import two_rate_coverage as two_rate_coverage
     from jconf.likelihood.interval import likelihood_interval as likelihood_interval
     from jconf.mean.interval import mean_interval as mean_interval
     from jconf.paired.interval import paired_interval as paired_interval
@@ -52,13 +59,20 @@ _HOMES = {
     "likelihood_coverage": "simulation.likelihood_coverage",
     "likelihood_interval": "likelihood.interval",
     "mean_interval": "mean.interval",
+    "paired_coverage": "exact.counts.coverage",
     "paired_interval": "paired.interval",
     "plan_sample_size": "choice.planning",
+    "plan_two_proportions": "choice.two_groups",
+    "rate_coverage": "exact.counts.coverage",
     "rate_interval": "rate.interval",
+    "rate_summary": "choice.count_summaries",
     "resample_interval": "resample.interval",
     "simulate_coverage": "simulation.mean_coverage",
     "tune_smoothing": "choice.smoothing",
+    "two_proportion_coverage": "exact.counts.coverage",
     "two_proportion_interval": "two_proportions.interval",
+    "two_proportion_summary": "choice.count_summaries",
+    "two_rate_coverage": "exact.counts.coverage",
     "two_rate_interval": "two_rates.interval",
 }
 __all__ = list(_HOMES)

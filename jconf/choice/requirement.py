@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.binomial.methods import Method
-from jconf.exact.binomial.extremes import worst_misses
 from jconf.exact.binomial.fixed_size import (
     expected_widths,
     fill_fixed,
@@ -17,8 +16,9 @@ from jconf.exact.binomial.fixed_size import (
     seconds_for_rows,
     seconds_per_bound,
 )
-from jconf.exact.binomial.pieces import BoundsAtOneSize
+from jconf.exact.extremes import worst_misses
 from jconf.exact.families import BINOMIAL
+from jconf.exact.pieces import BoundsAtOneSize
 from jconf.exact.sums import window_sums
 from jconf.runtime.routes import Route
 
@@ -62,14 +62,33 @@ class Requirement:
     def is_at_one_p(self) -> bool:
         return self.p_range[0] == self.p_range[1]
 
+    def guess(self) -> float:
+        p, z, width = np.clip(0.5, *self.p_range), self.method.setting.z, max(self.width, 1e-20)
+        return 4 * z**2 * p * (1 - p) / width**2 + (1 + z**2) / width
+
+    def unreached(self, largest: int) -> str:
+        is_one_sided = self.method.confidence.side != "two-sided"
+        return (
+            f"width={self.width:g} is not reached by n = {largest:,}; ask for a wider interval"
+            + (" (a one-sided one reaches all the way to 0 or 1)" if is_one_sided else "")
+        )
+
+    def unmet(self, first: int, last: int) -> str:
+        return f"no n from {first:,} to {last:,} gives {self.method.label} that width" + (
+            "; raise check_up_to"
+            if self.min_coverage is None
+            else f" with min_coverage={self.min_coverage:g}; lower it, or use "
+            "an exact method such as clopper_pearson"
+        )
+
     def is_met(self, n: Floats) -> NDArray[np.bool_]:
         """For increasing n."""
-        is_met = self.is_narrow(n)
+        is_met = self.is_reached(n)
         if self.min_coverage is not None and is_met.any():
             is_met[is_met] = self.coverage(n[is_met]) >= self.min_coverage - _ROUNDING
         return is_met
 
-    def is_narrow(self, n: Floats) -> NDArray[np.bool_]:
+    def is_reached(self, n: Floats) -> NDArray[np.bool_]:
         limit = self.width if self.probability is None else 1 - self.probability
         worst = self._worst(n, self.probability is not None, limit)
         return worst <= limit * (1 + _ROUNDING)

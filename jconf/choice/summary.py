@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jconf.arguments.confidence import check_confidence
+from jconf.arguments.numbers import Floats
 from jconf.binomial.methods import Method
 from jconf.choice.region import check_range, check_sizes, check_weight
-from jconf.exact.binomial.averages import Weight, mean_absolute_error, mean_miss_and_width
-from jconf.exact.binomial.extremes import worst_misses
-from jconf.exact.binomial.pieces import BoundsAtOneSize
+from jconf.exact.averages import Weight, mean_absolute_error, mean_miss_and_width
 from jconf.exact.binomial.study import resolve_methods
+from jconf.exact.extremes import worst_misses
+from jconf.exact.pieces import BoundsAtOneSize
 from jconf.results.datasets import labelled, study_attrs
 from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress
@@ -89,13 +91,9 @@ def coverage_summary(
     sizes, ends = check_sizes(n), check_range(p_range)
     beta = check_weight(weight, ends)
 
-    values = np.empty((len(VARIABLES), len(resolved), len(sizes)))
-    jobs = itertools.product(range(len(resolved)), enumerate(sizes))
-    work = as_one_of(len(sizes), functools.partial(_summarize, resolved, ends, beta))
-    for (method, (row, _)), summary in run_jobs(
-        work, jobs, values[0].size, executor=executor, progress=progress
-    ):
-        values[:, method, row] = summary
+    values = summarize(
+        functools.partial(_at_one_n, ends, beta), resolved, sizes, executor, progress
+    )
     return labelled(
         dict(zip(VARIABLES, values, strict=True)),
         {"interval": [method.label for method in resolved], "n": sizes.astype(np.int64)},
@@ -103,12 +101,30 @@ def coverage_summary(
     )
 
 
-def _summarize(
-    methods: tuple[Method, ...], p_range: tuple[float, float], weight: Weight, job: Any
+def summarize(
+    figures: Callable[[Any, Any], tuple[float, ...]],
+    methods: Sequence[Any],
+    cases: Any,
+    executor: Executor | None,
+    progress: Progress,
+) -> Floats:
+    """`figures(method, case)` over (figure, method, case), a job for each."""
+    jobs = list(itertools.product(range(len(methods)), enumerate(cases)))
+    work = as_one_of(len(cases), functools.partial(_of_a_job, figures, methods))
+    finished = run_jobs(work, jobs, len(jobs), executor=executor, progress=progress)
+    found = {(method, place): values for (method, (place, _)), values in finished}
+    return np.transpose([found[key] for key in sorted(found)]).reshape(-1, len(methods), len(cases))
+
+
+def _of_a_job(figures: Callable[[Any, Any], Any], methods: Sequence[Any], job: Any) -> Any:
+    return figures(methods[job[0]], job[1][1])
+
+
+def _at_one_n(
+    p_range: tuple[float, float], weight: Weight, method: Method, n: float
 ) -> tuple[float, ...]:
-    index, (_, n) = job
-    table = BoundsAtOneSize.of(methods[index], n, p_range)
+    table = BoundsAtOneSize.of(method, n, p_range)
     (lower, upper, either), (_, _, worst_at) = worst_misses(table)
     mean_miss, mean_width = mean_miss_and_width(table, weight)
-    error = mean_absolute_error(table, weight, methods[index].confidence.alpha)
+    error = mean_absolute_error(table, weight, method.confidence.alpha)
     return 1 - either, worst_at, 1 - mean_miss, mean_width, error, lower, upper

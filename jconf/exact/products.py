@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jconf.arguments.numbers import Floats
-from jconf.exact.families import Family
+from jconf.exact.families import ExponentialFamily
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import padded
 from jconf.runtime.devices import active_devices, on_cpu
@@ -22,7 +22,7 @@ _TINY = 1e-300
 
 def add_expectations(
     route: Route,
-    family: Family,
+    family: ExponentialFamily,
     size: float,
     truths: Floats,
     windows: tuple[Floats, Floats],
@@ -73,7 +73,7 @@ def _blocks(
         row = stop
 
 
-def probabilities(family: Family, counts: Array, size: Array, truths: Array) -> Array:
+def probabilities(family: ExponentialFamily, counts: Array, size: Array, truths: Array) -> Array:
     """Over (block, truth, count). The truths of a block increase, and their windows overlap.
 
     Each row is the block's last one, tilted about its own mean. That takes a single exponential

@@ -7,6 +7,7 @@ import numpy as np
 from jconf.arguments.numbers import Floats
 from jconf.exact.families import Family
 from jconf.exact.table import HasBounds, Table
+from jconf.exact.ties import lowered, raised
 from jconf.numerics.ragged import ranges_joined, slices_up_to
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import in_batches, in_one_length
@@ -26,10 +27,14 @@ def window_sums(
     sizes: Floats,
     truths: Floats,
     *,
+    compared: Floats | None = None,
     misses: bool = True,
     width: bool = False,
 ) -> Floats:
-    """Rows of miss_lower and miss_upper, of the expected width, or of all three, for flat cells."""
+    """Rows of miss_lower and miss_upper, of the expected width, or of all three, for flat cells.
+
+    If the intervals are for something other than the `truths`, that is `compared`, up to rounding.
+    """
     order = np.lexsort((truths, sizes))
     sizes, truths = sizes[order], truths[order]
     first, last = family.window(sizes, truths, method.confidence.alpha)
@@ -51,7 +56,9 @@ def window_sums(
         table = Table.of(method, sizes[cells], last[cells] - new + 1, new, route)
         windows = sizes[cells], truths[cells], first[cells], length[cells]
         columns = [table.bounds] * misses + ([table.widths[None]] if width else [])
-        sums[:, order[cells]] = _sum(route, family, columns, *windows, np.cumsum(new) - windows[-1])
+        offset = np.cumsum(new) - windows[-1]
+        limits = [] if compared is None else [f(compared[order[cells]]) for f in (raised, lowered)]
+        sums[:, order[cells]] = _sum(route, family, columns, *windows, offset, limits)
     return sums
 
 
@@ -64,6 +71,7 @@ def _sum(
     first: Floats,
     length: Any,
     offset: Any,
+    limits: list[Floats],
 ) -> Floats:
     segments = -(-length // _SEGMENT)
     cell = np.arange(len(sizes)).repeat(segments)
@@ -75,7 +83,7 @@ def _sum(
             route,
             sum_segments,
             (family,),
-            lanes,
+            (*lanes, *(limit[cell] for limit in limits)),
             [in_one_length(route, row, _TABLE) for row in table],
             lanes_on_a_cpu=1024,
             outputs=len(table),
@@ -87,8 +95,8 @@ def _sum(
 
 def sum_segments(family: Family, lanes: tuple[Array, ...], table: list[Array]) -> list[Array]:
     """Both misses for a table of lower and upper bounds, or the mean of a table of widths."""
-    size, truth, first, length, offset = lanes
-    xp = namespace(size)
+    size, truth, first, length, offset, *limits = lanes
+    xp, (highest, lowest) = namespace(size), limits or (truth, truth)
     # From the end nearer the mean, probabilities cannot underflow before the part that counts.
     goes_up = first + (length - 1) / 2 >= family.mean(size, truth)
     start = xp.where(goes_up, first, first + length - 1)
@@ -99,7 +107,7 @@ def sum_segments(family: Family, lanes: tuple[Array, ...], table: list[Array]) -
         step = xp.minimum(number - 1, last)
         values = [xp.look_up(row, position + direction * step) for row in table]
         if len(values) == 2:
-            values = [values[0] > truth, (values[0] <= truth) & (values[1] < truth)]
+            values = [values[0] > highest, (values[0] <= highest) & (values[1] < lowest)]
         above, below = family.ratio(xp.where(goes_up, start + step, start - step - 1), size, truth)
         ratio = xp.where(goes_up, above, below) / xp.where(goes_up, below, above)
         return xp.where(step < last, ratio, 0.0), *values

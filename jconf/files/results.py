@@ -24,7 +24,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def columns_of(result: Result) -> list[str]:
     if isinstance(result, Sequence):
         return list(dict.fromkeys(key for record in result for key in record))
-    return [str(name) for name in (*_dims(result), *result.data_vars)]
+    return [str(name) for name in (*_labels(result), *result.data_vars)]
 
 
 def rows_of(result: Result) -> Iterator[Sequence[Any]]:
@@ -36,17 +36,23 @@ def rows_of(result: Result) -> Iterator[Sequence[Any]]:
         return
     dims = _dims(result)
     shape = [result.sizes[dim] for dim in dims]
-    axes = [result[dim].values for dim in dims]
+    axes = [(result[name].values, axis) for name, axis in _labels(result).items()]
     variables = [variable.transpose(*dims).values for variable in result.data_vars.values()]
     for start in range(0, math.prod(shape), _ROWS_AT_A_TIME):
         stop = min(start + _ROWS_AT_A_TIME, math.prod(shape))
         index = np.unravel_index(np.arange(start, stop), shape)
-        columns = [axis[position].tolist() for axis, position in zip(axes, index, strict=True)]
+        columns = [labels[index[axis]].tolist() for labels, axis in axes]
         yield from zip(*columns, *(values[index].tolist() for values in variables), strict=True)
 
 
 def _dims(dataset: "xr.Dataset") -> tuple[Any, ...]:
     return next(iter(dataset.data_vars.values())).dims
+
+
+def _labels(dataset: "xr.Dataset") -> dict[Any, int]:
+    """The axis of each column of labels. Pairs of sample sizes stand in for their number."""
+    names = (("n1", "n2") if dim == "sizes" else (dim,) for dim in _dims(dataset))
+    return {name: axis for axis, each in enumerate(names) for name in each}
 
 
 def write_csv(result: Result, stream: TextIO) -> None:

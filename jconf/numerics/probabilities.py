@@ -88,6 +88,20 @@ def binomial_pmf(x: Array, y: Array, p: Array, q: Array) -> Array:
     return binomial_scale(x, y) * namespace(x, p).exp(-binomial_divergence(x, y, p, q))
 
 
+def hypergeometric_pmf(k: Array, marked: Array, unmarked: Array, draws: Array) -> Array:
+    """The probability of k marked items among `draws` taken without replacement."""
+    total = marked + unmarked
+    of_marked, of_unmarked, of_all = namespace(k, marked).each(
+        lambda taken, among: binomial_pmf(
+            taken, among - taken, draws / total, (total - draws) / total
+        ),
+        (k, marked),
+        (draws - k, unmarked),
+        (draws, total),
+    )
+    return of_marked * of_unmarked / of_all
+
+
 def half_width(variance: Any, alpha: float) -> Any:
     """Bernstein's bound on how far a binomial or Poisson count strays from its mean.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jconf.numerics.beta import beta_tails
-from jconf.numerics.probabilities import binomial_pmf
+from jconf.numerics.probabilities import hypergeometric_pmf
 from jconf.numerics.roots import first_true
 from jconf.runtime.arrays import Array, namespace
 
@@ -91,14 +91,6 @@ def _hypergeometric_pmf_and_cdf(
 ) -> tuple[Array, Array]:
     xp = namespace(k, marked)
     total = marked + unmarked
-    of_marked, of_unmarked, of_all = xp.each(
-        lambda taken, among: binomial_pmf(
-            taken, among - taken, draws / total, (total - draws) / total
-        ),
-        (k, marked),
-        (draws - k, unmarked),
-        (draws, total),
-    )
     # Terms further than nine deviations below both k and the mean are lost in rounding.
     terms = xp.maximum(k - marked * draws / total, 0) + 9 * xp.sqrt(variance) + 12
     terms = xp.minimum(terms, k - xp.maximum(draws - unmarked, 0))
@@ -113,5 +105,5 @@ def _hypergeometric_pmf_and_cdf(
     ratios = xp.nest(
         terms.max(initial=0), ratio, lambda down, rest: 1 + down * rest, xp.ones_like(k)
     )
-    pmf = of_marked * of_unmarked / of_all
+    pmf = hypergeometric_pmf(k, marked, unmarked, draws)
     return pmf, pmf * ratios

@@ -47,9 +47,15 @@ def size_labels(n: Floats) -> Any:
 
 
 def labelled(
-    variables: Mapping[str, Any], axes: Mapping[str, Any], attrs: Mapping[str, Any]
+    variables: Mapping[str, Any],
+    axes: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    more_labels: Mapping[str, tuple[str, Any]] | None = None,
 ) -> "xr.Dataset":
-    """A Dataset in which every variable spans all the `axes`, in their order."""
+    """A Dataset in which every variable spans all the `axes`, in their order.
+
+    Each of `more_labels` is a dimension's name, and values that go along it.
+    """
     import pandas as pd
     import xarray as xr
 
@@ -60,5 +66,7 @@ def labelled(
         for name, axis in axes.items()
     }
     labels = {name: index.create_variables()[name] for name, index in indexes.items()}
+    for name, (dim, values) in (more_labels or {}).items():
+        labels[name] = xr.Variable((dim,), values, fastpath=True)
     arrays = {name: xr.Variable(dims, values, fastpath=True) for name, values in variables.items()}
     return xr.Dataset(arrays, xr.Coordinates(labels, indexes), attrs)

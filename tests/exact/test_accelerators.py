@@ -12,8 +12,9 @@ import xarray as xr
 import jconf
 from jconf.arguments.confidence import Confidence
 from jconf.binomial.batches import bounds_of
+from jconf.binomial.kernel import Order
 from jconf.binomial.methods import KERNELS, resolve
-from jconf.exact import products, sums
+from jconf.exact import products, sums, tails
 from jconf.exact.binomial import cuts, recurrence
 from jconf.exact.families import BINOMIAL, POISSON
 from jconf.runtime import compiling, precision
@@ -34,7 +35,7 @@ from jconf.runtime import routes
 routes.START_UP_SECONDS = -1
 {STUDY}
 import jax
-from jconf.exact.binomial.recurrence import tail_at
+from jconf.exact.tails import tail_at
 lanes = (np.full(3072, 0.5),) * 4
 assert len(routes.DEVICE.run(tail_at, (), lanes)[0].devices()) == 3
 with jax.default_device(jax.devices()[1]):
@@ -108,7 +109,7 @@ def test_every_methods_kernels_lower_for_cuda_with_wide_loops(name, as_on_a_gpu)
     method, lanes = resolve(name, Confidence(0.05, "two-sided")), recurrence.Lanes(ROW, ROW, ROW)
     kernel, setting = method.kernel, method.setting
     assert_stays_on_the_device(bounds_of, (kernel,), (ROW, ROW), setting)
-    if name in ("blaker", "bootstrap", "split_sample"):
+    if kernel.order is Order.NOT_ASSURED:
         return
     rows = np.ones((len(recurrence.tail_shapes(kernel, 0, 0, 0)), len(ROW)))
     state = recurrence.State(ROW, rows, rows, ROW)
@@ -118,7 +119,7 @@ def test_every_methods_kernels_lower_for_cuda_with_wide_loops(name, as_on_a_gpu)
 
 def test_the_shared_kernels_lower_for_cuda():
     block = np.ones((4, len(ROW)))
-    assert_stays_on_the_device(recurrence.tail_at, (), (ROW,) * 4)
+    assert_stays_on_the_device(tails.tail_at, (), (ROW,) * 4)
     assert_stays_on_the_device(cuts.follow_cuts, (), (np.int32(block), block, ROW, ROW), 1.0, 0.05)
     for family in (BINOMIAL, POISSON):
         assert_stays_on_the_device(

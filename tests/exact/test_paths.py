@@ -9,6 +9,8 @@ from scipy import stats
 
 from jconf import binomial, binomial_interval, coverage_summary, exact_coverage
 from jconf.arguments.confidence import Confidence
+from jconf.binomial.kernel import Order
+from jconf.binomial.methods import KERNELS
 from jconf.exact.binomial import fixed_size, ordered, tabulated
 from jconf.exact.families import POISSON
 from jconf.exact.sums import window_sums

@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 from jconf.arguments.confidence import check_confidence
 from jconf.arguments.numbers import Floats
 from jconf.exact.binomial.study import ExactStudy, Tile, plan_exact
+from jconf.exact.counts.finite import FiniteStudy
+from jconf.exact.limits import check_cells, check_hours
 from jconf.results.datasets import labelled
 from jconf.runtime.jobs import run_jobs, speed_of
 from jconf.runtime.progress import Progress
 
 if TYPE_CHECKING:
     import xarray as xr
-
-MOST_CELLS = 2 * 10**8
-MOST_HOURS = 10
 
 _SECONDS_OF_SMALL_WORK = 10
 
@@ -32,6 +31,7 @@ def exact_coverage(
     side: str = "two-sided",
     sample_size: str = "fixed",
     empty: str = "cover",
+    population: int | None = None,
     width: bool = False,
     executor: Executor | None = None,
     progress: Progress = False,
@@ -54,6 +54,9 @@ def exact_coverage(
         "fixed", or "poisson" to average over N ~ Poisson(n).
     empty
         What a Poisson N = 0 counts as: "cover" or "miss"; or "exclude" to leave it out.
+    population
+        The size N of a population that is sampled without replacement. The methods are then those
+        that `binomial_interval` has for one, and each p must be a multiple of 1/N.
     width
         Also compute `expected_width`, which takes longer.
     executor, progress
@@ -78,7 +81,11 @@ def exact_coverage(
     >>> print(study.coverage.values.ravel().round(4))
     [0.9047 0.9283]
     """
-    study = plan_exact(methods, check_confidence(level, alpha, side), sample_size, empty, width)
+    confidence = check_confidence(level, alpha, side)
+    if population is not None:
+        finite = FiniteStudy.of(methods, confidence, population, sample_size, width)
+        return finite.run(finite.grid(n, p), executor, progress)
+    study = plan_exact(methods, confidence, sample_size, empty, width)
     n, p = study.check_grid(n, p)
     values = compute_grid(study, n, p, executor, progress)
     return labelled(
@@ -94,20 +101,11 @@ def compute_grid(
     progress: Progress = False,
 ) -> Floats:
     """The study's variables over (method, n, p), with the axes in the caller's order."""
-    cells = len(study.methods) * len(n) * len(p)
-    if cells > MOST_CELLS:
-        raise ValueError(
-            f"methods × n × p has {cells:,} cells and the limit is {MOST_CELLS:,}; "
-            "use a coarser grid, or `jconf sweep`, which writes to disk"
-        )
+    check_cells(len(study.methods) * len(n) * len(p), "methods × n × p")
     order = None if (n[:-1] <= n[1:]).all() else np.argsort(n)
     increasing = n if order is None else n[order]
     hours = sum(study.seconds(method, increasing, p).sum() for method in study.methods) / 3600
-    if hours > MOST_HOURS and executor is None:
-        raise ValueError(
-            f"this grid of n and p would take about {hours:,.0f} hours, and the limit without an "
-            f"executor is {MOST_HOURS}; use fewer or smaller n, or `jconf sweep`, which can resume"
-        )
+    check_hours(hours, executor, "this grid of n and p", "fewer or smaller n")
 
     values = np.empty((len(study.variables), len(study.methods), len(n), len(p)))
     is_in_place = executor is None and order is None

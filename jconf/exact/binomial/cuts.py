@@ -14,11 +14,10 @@ from jconf.exact.binomial.recurrence import (
     BLOCK,
     add_trial,
     has_cancelled,
-    tail_at,
-    tails_at,
 )
 from jconf.exact.families import BINOMIAL
 from jconf.exact.table import Table
+from jconf.exact.tails import tail_at, tails_at
 from jconf.numerics.ragged import ranges_joined
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.batches import padded

@@ -16,8 +16,6 @@ from jconf.exact.sums import HOST_SECONDS_PER_TERM, window_sums
 from jconf.numerics.probabilities import half_width
 from jconf.numerics.ragged import slices_up_to
 
-LARGEST_N = 1e9
-
 _CELLS_SUMMED_AT_ONCE = 2**19
 
 

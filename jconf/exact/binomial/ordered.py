@@ -14,12 +14,12 @@ from jconf.exact.binomial import recurrence
 from jconf.exact.binomial.disorder import disorder, early_disorder
 from jconf.exact.binomial.recurrence import (
     BLOCK,
-    HOST_SECONDS_PER_TAIL,
     Lanes,
     State,
 )
 from jconf.exact.families import BINOMIAL
 from jconf.exact.sums import window_sums
+from jconf.exact.tails import HOST_SECONDS_PER_TAIL, tails_at
 from jconf.runtime.batches import in_batches, padded
 from jconf.runtime.compiling import run_compiled
 from jconf.runtime.devices import on_cpu
@@ -228,7 +228,7 @@ class _Side:
     def _start(self, lanes: Lanes) -> State:
         cut = self._find_cut(lanes)[0]
         shapes = recurrence.tail_shapes(self.kernel, self.method.setting.gamma, cut, lanes.n + 1)
-        rows = [recurrence.tails_at(self.route, a, b, lanes.p, lanes.q, rows=2) for a, b in shapes]
+        rows = [tails_at(self.route, a, b, lanes.p, lanes.q, rows=2) for a, b in shapes]
         tails, terms = np.array(rows).swapaxes(0, 1)
         return State(cut, tails, terms, tails[-1])
 
@@ -246,4 +246,4 @@ class _Side:
             before, at_cut = np.where(inside == count, misses, count > 0).reshape(2, -1)
             cut[unsettled] += np.where(before, -1, ~at_cut)
             unsettled = unsettled[before | ~at_cut]
-        return recurrence.tails_at(self.route, cut, n + 1 - cut, lanes.p, lanes.q)[0]
+        return tails_at(self.route, cut, n + 1 - cut, lanes.p, lanes.q)[0]

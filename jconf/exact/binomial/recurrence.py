@@ -11,16 +11,11 @@ cells afresh.
 
 from typing import Any, NamedTuple
 
-from jconf.arguments.numbers import Floats
 from jconf.binomial.kernel import Kernel, TailTest
 from jconf.counts.setting import Setting
-from jconf.numerics.beta import beta_tails
+from jconf.exact.tails import tail_at
 from jconf.numerics.roots import first_true_in_doubt
 from jconf.runtime.arrays import Array, namespace
-from jconf.runtime.batches import in_batches
-from jconf.runtime.routes import Route
-
-HOST_SECONDS_PER_TAIL = 4e-6
 
 BLOCK = 128
 """The steps in n that one call takes."""
@@ -58,18 +53,6 @@ class State(NamedTuple):
 def mirrors_formula(kernel: Kernel, is_upper: bool) -> bool:
     """Whether this side needs code of its own; a symmetric test serves both."""
     return is_upper and (kernel.test is None or kernel.mirror_test is not None)
-
-
-def tail_at(lanes: tuple[Array, ...]) -> tuple[Array, Array]:
-    """One row of a state's `tails`, and of its `terms`, from (a, b, p, q)."""
-    a, b, p, q = lanes
-    value, _, pmf = beta_tails(a, b, p, q)
-    return value, pmf / (a + b)
-
-
-def tails_at(route: Route, a: Floats, b: Floats, p: Floats, q: Floats, rows: int = 1) -> Floats:
-    """The first `rows` of `tail_at`, for flat arrays of any length."""
-    return in_batches(route, tail_at, (), (a, b, p, q), lanes_on_a_cpu=256, outputs=2, fetched=rows)
 
 
 def tail_shapes(kernel: Kernel, gamma: Any, cut: Any, n: Any) -> list[tuple[Any, Any]]:

@@ -10,8 +10,9 @@ from jconf.arguments.confidence import Confidence
 from jconf.arguments.names import SAMPLE_SIZES, choose, label_methods
 from jconf.arguments.numbers import Floats, as_counts, grid_axis, probability_axis, require
 from jconf.binomial.methods import Method, resolve
-from jconf.exact.binomial.fixed_size import LARGEST_N, fill_fixed, seconds_for_rows
+from jconf.exact.binomial.fixed_size import fill_fixed, seconds_for_rows
 from jconf.exact.families import POISSON
+from jconf.exact.limits import LARGEST_N
 from jconf.exact.random_size import (
     EMPTY_RULES,
     Empty,

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from jconf.arguments.numbers import Floats
-from jconf.exact.binomial.pieces import (
+from jconf.exact.pieces import (
     BoundsAtOneSize,
     Pieces,
     interpolant,
@@ -15,13 +15,16 @@ from jconf.exact.binomial.pieces import (
 )
 
 
-def worst_misses(table: BoundsAtOneSize) -> Floats:
-    """Suprema of the lower, the upper and the total miss, and the p where each is approached."""
+def worst_misses(table: BoundsAtOneSize, cuts: Floats | None = None) -> Floats:
+    """Suprema of the lower, the upper and the total miss, and the p where each is approached.
+
+    A family other than the binomial needs its own smooth `cuts`.
+    """
     # With monotone bounds each tail is monotone in a piece and their sum first falls and then
     # rises, so the ends of the pieces are enough.
     if table.is_monotone:
         return _worst(map(_at_ends, table.pieces(np.empty(0), np.array([-1.0, 1.0]))))
-    return _worst(map(_anywhere, table.pieces(smooth_cuts(table.n))))
+    return _worst(map(_anywhere, table.pieces(smooth_cuts(table.n) if cuts is None else cuts)))
 
 
 def _at_ends(pieces: Pieces) -> list[Floats]:
@@ -41,7 +44,7 @@ def _anywhere(pieces: Pieces) -> list[Floats]:
 
 def _worst(runs: Iterable[list[Floats]]) -> Floats:
     worst = np.array([_greatest(*side) for side in np.array(list(runs)).transpose(1, 2, 0)])
-    return np.clip(worst.T, 0, 1)
+    return np.array([np.clip(worst[:, 0], 0, 1), worst[:, 1]])
 
 
 def _greatest(values: Floats, p: Floats) -> Floats:

@@ -1,17 +1,21 @@
-"""The miss probabilities at one n as functions of p: polynomials between adjacent bounds."""
+"""The miss probabilities at one size as functions of the truth, p: polynomials between bounds."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from jconf.arguments.numbers import Floats, Integers
-from jconf.binomial.methods import Method
-from jconf.exact.binomial.recurrence import HOST_SECONDS_PER_TAIL, tails_at
+from jconf.exact.families import BINOMIAL, ExponentialFamily
+from jconf.exact.table import HasBounds
+from jconf.exact.tails import HOST_SECONDS_PER_TAIL, count_tails
+from jconf.numerics.polynomials import polynomial
 from jconf.numerics.probabilities import half_width
 from jconf.numerics.ragged import ranges_joined, slices_up_to
+from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.batches import capacity, in_batches, in_one_length
 from jconf.runtime.routes import choose_route
 
 # Over a quarter of a standard deviation, nine nodes fix a binomial tail to 1e-13.
@@ -19,7 +23,10 @@ NODES = chebyshev.chebpts2(9)
 _PIECES_PER_DEVIATION = 4
 _TO_COEFFICIENTS: Any = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 
+_TO_POWERS: Any = np.linalg.inv(np.vander(NODES, increasing=True))
+
 _PIECES_AT_ONCE = 2**15
+_HOST_SECONDS_PER_VALUE = 5e-8
 _TERMS_AT_ONCE = 2**16
 
 
@@ -45,26 +52,33 @@ class BoundsAtOneSize:
     lower: Floats
     upper: Floats
     alpha: float
+    family: ExponentialFamily
 
     @classmethod
-    def of(cls, method: Method, n: float, p_range: tuple[float, float]) -> "BoundsAtOneSize":
-        ends = np.array(p_range)
-        reach = half_width(n * ends * (1 - ends), method.confidence.alpha)
-        first, last = np.clip(n * ends + [-1, 1] * reach, 0, n)
+    def of(
+        cls,
+        method: HasBounds,
+        n: float,
+        p_range: tuple[float, float],
+        family: ExponentialFamily = BINOMIAL,
+    ) -> "BoundsAtOneSize":
+        ends, alpha = np.array(p_range), method.confidence.alpha
+        reach = half_width(family.variance(n, ends), alpha)
+        first, last = np.clip(n * ends + [-1, 1] * reach, 0, family.largest(n))
         x = np.arange(np.floor(first), np.ceil(last) + 1)
         lower, upper = method.bounds(x, np.full_like(x, n))
-        return cls(n, p_range, x, lower, np.maximum(lower, upper), method.confidence.alpha)
+        return cls(n, p_range, x, lower, np.maximum(lower, upper), alpha, family)
 
     @property
     def is_monotone(self) -> bool:
-        return bool((np.diff(self.lower) >= 0).all() and (np.diff(self.upper) >= 0).all())
+        return all((bound[1:] >= bound[:-1]).all() for bound in (self.lower, self.upper))
 
     def pieces(self, cuts: Floats, nodes: Floats = NODES) -> Iterator[Pieces]:
         """The range of p, divided at every bound and at `cuts`, a run of pieces at a time."""
         edges = np.unique(np.clip(np.r_[self.p_range, self.lower, self.upper, cuts], *self.p_range))
         lower, upper = (np.searchsorted(edges[:-1], b) for b in (self.lower, self.upper))
         # Outside these pieces a count's tail is 0 or 1, whichever side of x/n the variance is on.
-        reach = half_width(np.minimum(self.x, self.n - self.x), self.alpha)
+        reach = half_width(np.minimum(self.x, self.family.largest(self.n) - self.x), self.alpha)
         reach += 3 * half_width(0, self.alpha)
         near = np.searchsorted(edges, np.array([self.x - reach, self.x + reach]) / self.n)
         near[0] -= 1
@@ -85,7 +99,7 @@ class BoundsAtOneSize:
         The i-th count is such a place in the pieces between `steps[i]` and `steps[i + 1]`. With
         monotone bounds there is one for each piece.
         """
-        counts, p, q = (self.n - self.x, 1 - p, p) if is_upper else (self.x, p, 1 - p)
+        counts = self.x + is_upper
         signs, spans = np.sign(np.diff(steps)), np.sort([steps[:-1], steps[1:]], axis=0)
         certain = np.minimum(spans, near[0]) if is_upper else np.maximum(spans, near[1])
         begin, end = (np.bincount(edge, signs, minlength=p.shape[1] + 1) for edge in certain)
@@ -96,9 +110,8 @@ class BoundsAtOneSize:
         for part in slices_up_to(lengths, _TERMS_AT_ONCE):
             piece = ranges_joined(starts[part], lengths[part]).astype(np.int64)
             count, sign = counts[part].repeat(lengths[part]), signs[part].repeat(lengths[part])
-            count = np.tile(count, len(p))
-            arguments = count, self.n + 1 - count, p[:, piece].ravel(), q[:, piece].ravel()
-            tails = tails_at(route, *arguments)[0]
+            lanes = np.tile(count, len(p)), self.n, p[:, piece].ravel()
+            tails = count_tails(route, self.family, *lanes, is_below=is_upper)
             for row, values in zip(total, tails.reshape(len(p), -1), strict=True):
                 row += np.bincount(piece, sign * values, minlength=len(row))
         return total
@@ -113,6 +126,45 @@ def smooth_cuts(trials: float) -> Floats:
 def interpolant(values: Floats) -> Floats:
     """Chebyshev coefficients for each piece, from its values at `NODES`."""
     return _TO_COEFFICIENTS @ values
+
+
+def interpolated(runs: Iterable[Pieces], p: Floats, out: Floats) -> Floats:
+    """Write each row of the pieces' values at p to `out`, but for p below the first piece."""
+    is_sorted = bool((p[1:] >= p[:-1]).all())
+    route = choose_route(out.size * _HOST_SECONDS_PER_VALUE)
+    for run in runs:
+        # The next run overwrites a p at the right edge, where that run's piece is the one to take.
+        if is_sorted:
+            starts = np.r_[np.searchsorted(p, run.left), np.searchsorted(p, run.right[-1], "right")]
+            inside: Any = slice(starts[0], starts[-1])
+            piece = np.arange(len(run.left), dtype=np.int32).repeat(np.diff(starts))
+        else:
+            inside = np.flatnonzero((p >= run.left[0]) & (p <= run.right[-1]))
+            piece = np.searchsorted(run.left[1:], p[inside], "right").astype(np.int32)
+        middle = run.misses[:, len(NODES) // 2, None]  # taken out, so that it costs no digits
+        powers = _TO_POWERS @ (run.misses - middle)
+        powers[:, :1] += middle
+        columns = np.r_[[run.left, 2 / (run.right - run.left)], *powers].T.ravel()
+        table = in_one_length(route, columns, capacity(len(columns), 2**20))
+        out[:, inside] = in_batches(
+            route,
+            polynomials_at,
+            (len(out),),
+            (p[inside], piece),
+            table,
+            lanes_on_a_cpu=2048,
+            outputs=len(out),
+        )
+    return out
+
+
+def polynomials_at(count: int, lanes: tuple[Array, Array], table: Array) -> list[Array]:
+    """For each piece the table has its left edge, its scale, and then `count` polynomials."""
+    (p, piece), xp, length = lanes, namespace(*lanes), len(NODES)
+    start = piece * (2 + count * length)
+    left, scale, *powers = (xp.look_up(table, start + i) for i in range(2 + count * length))
+    t = (p - left) * scale - 1
+    return [polynomial(powers[i * length : (i + 1) * length], t) for i in range(count)]
 
 
 def value_at(coefficients: Floats, piece: Integers, t: Floats) -> Floats:

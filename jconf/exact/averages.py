@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from jconf.arguments.numbers import Floats
-from jconf.exact.binomial.pieces import (
+from jconf.exact.pieces import (
     BoundsAtOneSize,
     Pieces,
     interpolant,
@@ -18,7 +18,7 @@ from jconf.exact.binomial.pieces import (
 )
 
 _TAILS_AT_ONCE = 2**13  # Ctrl-C is heard only between two calls to SciPy
-_GAUSS_NODES, _GAUSS_WEIGHTS = (values[:, None] for values in legendre.leggauss(8))
+GAUSS_NODES, GAUSS_WEIGHTS = (values[:, None] for values in legendre.leggauss(8))
 
 
 class Weight(NamedTuple):
@@ -68,7 +68,8 @@ def mean_absolute_error(table: BoundsAtOneSize, weight: Weight, alpha: float) ->
     return area / float(beta_mass(*weight, *table.p_range))
 
 
-def _area(pieces: Pieces, weight: Weight, alpha: float) -> float:
+def stretches(pieces: Pieces, alpha: float) -> tuple[np.ndarray, Floats, Floats, Floats]:
+    """The piece and the ends of each stretch on one side of alpha; the error at Gauss's nodes."""
     error = interpolant(pieces.misses[2] - alpha)
     whole = np.arange(len(pieces.left))
     marks = np.r_[whole, whole], np.repeat([-1.0, 1.0], len(whole))
@@ -79,11 +80,16 @@ def _area(pieces: Pieces, weight: Weight, alpha: float) -> float:
     zeros = zeros_between(error, piece[crosses], low[crosses], high[crosses])
     piece, low, high = _segments(*_with_marks(marks, piece[crosses], zeros))
 
-    t = low + (high - low) * (1 + _GAUSS_NODES) / 2
+    return piece, low, high, value_at(error, piece, low + (high - low) * (1 + GAUSS_NODES) / 2)
+
+
+def _area(pieces: Pieces, weight: Weight, alpha: float) -> float:
+    piece, low, high, errors = stretches(pieces, alpha)
+    t = low + (high - low) * (1 + GAUSS_NODES) / 2
     p = np.clip(pieces.p_at(piece, t), 1e-300, 1 - 2.0**-53)
     log_density = special.xlogy(weight.a - 1, p) + special.xlog1py(weight.b - 1, -p)
-    shares = _GAUSS_WEIGHTS * np.exp(log_density - log_density.max(axis=0))
-    means = np.average(value_at(error, piece, t), axis=0, weights=shares)
+    shares = GAUSS_WEIGHTS * np.exp(log_density - log_density.max(axis=0))
+    means = np.average(errors, axis=0, weights=shares)
     masses = beta_mass(*weight, pieces.p_at(piece, low), pieces.p_at(piece, high))
     return float(np.abs(means) @ masses)
 

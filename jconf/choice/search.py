@@ -1,0 +1,137 @@
+"""The search for a sample size. Neither width, coverage nor power is monotone in n."""
+
+import dataclasses
+import math
+from concurrent.futures import Executor
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jconf.arguments.numbers import Floats, real_number, whole_number
+from jconf.numerics.ragged import slices_up_to
+from jconf.runtime.jobs import run_jobs
+from jconf.runtime.progress import Progress
+
+# The search is sized by estimated and not by measured time, so that its answer is reproducible.
+_SECONDS_FOR_A_RUN = 2.0
+_SECONDS_IN_ALL = 30.0
+_SHORTEST_RUN = 50
+_LONGEST_RUN = 50_000
+_ALWAYS_CHECKED = 100
+
+
+class Goal(Protocol):
+    def guess(self) -> float:
+        """The n that the normal approximation gives."""
+
+    def is_reached(self, n: Floats) -> NDArray[np.bool_]:
+        """Whether the main demand, which large n always meets, is met."""
+
+    def is_met(self, n: Floats) -> NDArray[np.bool_]:
+        """Whether every demand is, for increasing n."""
+
+    def seconds(self, n: float) -> float:
+        """The rough cost of checking one n."""
+
+    def unreached(self, largest: int) -> str:
+        """What to say if even the largest n falls short."""
+
+    def unmet(self, first: int, last: int) -> str:
+        """What to say if none of those that were checked works."""
+
+
+class Answer(NamedTuple):
+    first_n: int
+    stable_n: int | None
+    checked_from: int
+    checked_up_to: int
+
+
+def fraction(name: str, value: Any) -> float:
+    number = real_number(name, value)
+    if not 0 < number < 1:
+        hint = f"; for {number:g}% use {number / 100:g}" if 1 <= number < 100 else ""
+        raise ValueError(f"{name} must be above 0 and below 1, got {number:g}{hint}")
+    return number
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    goal: Goal
+    largest: int
+    executor: Executor | None
+    progress: Progress
+
+    def answer(self, check_up_to: Any) -> Answer:
+        if check_up_to is None:
+            return self.around_the_answer()
+        last = whole_number("check_up_to", check_up_to, 1, self.largest)
+        return self.conclude(1, self.check(1, last), run=1)
+
+    def around_the_answer(self) -> Answer:
+        centre = self._where_it_is_reached()
+        affordable = int(_SECONDS_FOR_A_RUN / self.goal.seconds(centre))
+        run = max(_SHORTEST_RUN, min(centre, affordable, _LONGEST_RUN))
+        first = self._start_at(centre - 2 * run)
+        works = self.check(first, min(max(centre + run, _ALWAYS_CHECKED), self.largest))
+        while first > 1 and works[:run].any():
+            first, stop = self._start_at(first - run), first - 1
+            works = np.r_[self.check(first, stop), works]
+
+        spent = 0.0
+        while not works[-run:].all() and spent < _SECONDS_IN_ALL:
+            start = first + len(works)
+            run = max(run, min(start // 2, int(_SECONDS_FOR_A_RUN / self.goal.seconds(start))))
+            if start + run > min(self.largest, max(20 * centre, 20_000)):
+                break
+            works = np.r_[works, self.check(start, start + run - 1)]
+            spent += run * self.goal.seconds(start + run)
+        return self.conclude(first, works, run)
+
+    @staticmethod
+    def _start_at(n: int) -> int:
+        return n if n > _ALWAYS_CHECKED + 1 else 1
+
+    def _where_it_is_reached(self) -> int:
+        """An n where the main demand comes to be met, found from the normal approximation."""
+        guess = self.goal.guess()
+
+        def is_reached(n: int) -> bool:
+            return self.goal.is_reached(np.array([float(n)]))[0]
+
+        low, high = 0, min(math.ceil(guess), self.largest)
+        while guess > 2 * self.largest or not is_reached(high):
+            if high == self.largest:
+                raise ValueError(self.goal.unreached(self.largest))
+            low, high = high, min(2 * high, self.largest)
+        while high - low > 1:
+            middle = max((low + high) // 2, 4 * high // 5)  # small n can meet it by accident
+            low, high = (low, middle) if is_reached(middle) else (middle, high)
+        # Far below the guess it is met because x is mostly 0, which larger n can undo.
+        return high if high > guess / 2 else min(math.ceil(guess), self.largest)
+
+    def check(self, first: int, last: int) -> NDArray[np.bool_]:
+        """Whether each n from `first` to `last` works."""
+        n = np.arange(first, last + 1.0)
+        seconds = np.full(len(n), self.goal.seconds(last))
+        jobs = [n[part] for part in slices_up_to(seconds, 0.5)]
+        works = np.empty(len(n), bool)
+        for sizes, is_met in run_jobs(
+            self.goal.is_met, jobs, len(jobs), executor=self.executor, progress=self.progress
+        ):
+            works[sizes.astype(int) - first] = is_met
+        return works
+
+    def conclude(self, first: int, works: NDArray[np.bool_], run: int) -> Answer:
+        """`run` is how many successes at the end it takes to call the answer stable."""
+        last = first + len(works) - 1
+        working = first + np.flatnonzero(works)
+        if first > 1:
+            working = np.r_[1 + np.flatnonzero(self.check(1, _ALWAYS_CHECKED)), working]
+        if not len(working):
+            raise ValueError(self.goal.unmet(first, last))
+        stable = None
+        if works[-run:].all():
+            stable = first + int(np.flatnonzero(~works).max(initial=-1)) + 1
+        return Answer(int(working[0]), stable, first, last)

@@ -1,0 +1,1 @@
+"""Exact coverage for rates and comparisons."""

@@ -1,0 +1,195 @@
+"""Two independent counts on a grid of true values, from a table of any bounds at all.
+
+For each second count, the first counts are sorted by their bound. Those that miss a true contrast
+are then a tail of that order, whose cut depends only on where the contrast lies among all bounds.
+So a cell costs one search, and a look-up for each likely second count.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jconf.arguments.numbers import Floats, Integers
+from jconf.counts.methods import Method
+from jconf.exact.families import ExponentialFamily
+from jconf.exact.ties import lowered, raised
+from jconf.numerics.ragged import ranges_joined
+from jconf.runtime.routes import repeated
+from jconf.runtime.threads import core_count, in_threads, without_blas_threads
+
+SECONDS_PER_TERM = 3e-9
+
+_ENTRIES = 2**21
+_TAILS_AT_ONCE = 2**22
+_ROWS_AT_ONCE = 2**10
+_TERMS_WORTH_A_THREAD = 2**14
+
+
+class Margin(NamedTuple):
+    """One of the two counts, at each of its true values."""
+
+    family: ExponentialFamily
+    size: float
+    truths: Floats
+
+    def at(self, places: Any) -> "Margin":
+        return self._replace(truths=self.truths[places])
+
+    def windows(self, alpha: float) -> tuple[Floats, Floats]:
+        return self.family.window(self.size, self.truths, alpha)
+
+    def runs(self, alpha: float) -> tuple[Floats, Integers]:
+        """The starts and the lengths of the runs of counts that are in some window."""
+        first, last = self.windows(alpha)
+        order = np.argsort(first)
+        last = np.maximum.accumulate(last[order])
+        first = np.maximum(first[order], np.r_[0, last[:-1] + 1])
+        return first, np.maximum(last - first + 1, 0).astype(np.int64)
+
+    def chances(self, counts: Floats) -> Floats:
+        """Over (truth, count). Products that underflow are a hundred times slower than others."""
+        found = self.family.pmf(counts, np.float64(self.size), self.truths[:, None])
+        return np.where(found > 1e-140, found, 0.0)
+
+
+def table_seconds(first: Margin, second: Margin, alpha: float, per_bound: float) -> float:
+    counts, (start, end) = (
+        [margin.runs(alpha)[1].sum() for margin in (first, second)],
+        second.windows(alpha),
+    )
+    terms = len(first.truths) * (end - start + 1).sum()
+    return float(math.prod(map(float, counts)) * (per_bound + 1e-7) + 2 * terms * SECONDS_PER_TERM)
+
+
+def table_sums(
+    method: Method,
+    first: Margin,
+    second: Margin,
+    compared: Floats,
+    width: bool,
+    known: Floats | None = None,
+) -> Floats:
+    """Over (first truth, second truth): both misses and, with `width`, three more.
+
+    Those are the expectation of the finite widths, and the chances of an infinite and a finite one.
+    The whole table of bounds over (x1, x2) may be `known`.
+    """
+    alpha, sums = method.confidence.alpha, np.zeros((5 if width else 2, *compared.shape))
+    x1, x2 = (ranges_joined(*margin.runs(alpha)) for margin in (first, second))
+    start, end = second.windows(alpha)
+    # A strip has a row of cuts for each gap between its bounds, or for each cell if that is less.
+    step = max(
+        1, min(_ENTRIES // len(x1), max(math.isqrt(_ENTRIES // len(x1)), _ENTRIES // compared.size))
+    )
+    with without_blas_threads(), repeated(len(x2) / min(step, len(x2))):
+        for counts in np.array_split(x2, -(-len(x2) // step)):
+            columns = np.flatnonzero((start <= counts[-1]) & (end >= counts[0]))
+            part: Any = slice(None) if len(columns) == len(start) else columns
+            if known is None:
+                bounds = _table(method, x1, first.size, counts, second.size)
+            else:
+                bounds = known[:, x1.astype(int), counts.astype(int)[:, None]]
+            weights = second.at(columns).chances(counts)
+            sums[..., part] += _strip(method, bounds, first, x1, weights, compared[:, part], width)
+    return sums
+
+
+def _table(method: Method, x1: Floats, size1: float, x2: Floats, size2: float) -> Floats:
+    """Lower and upper bounds over (x2, x1)."""
+    bounds = method.bounds(np.tile(x1, len(x2)), size1, x2.repeat(len(x1)), size2)
+    return bounds.reshape(2, len(x2), len(x1))
+
+
+def _strip(
+    method: Method,
+    bounds: Floats,
+    first: Margin,
+    x1: Floats,
+    weights: Floats,
+    compared: Floats,
+    width: bool,
+) -> Floats:
+    sums, confidence = np.zeros((5 if width else 2, *compared.shape)), method.confidence
+    lower = lowered(bounds[0])
+    # An empty interval misses once: above if its lower bound is, and otherwise below.
+    upper = np.maximum(raised(bounds[1]), np.nextafter(lower, -np.inf))
+    sides = {0: (lower, compared.T)} if confidence.has_lower else {}
+    if confidence.has_upper:  # the mirror image of a lower bound
+        sides[1] = -upper[:, ::-1], -compared.T
+    cuts = {side: _Cuts(*both) for side, both in sides.items()}
+    widths = np.maximum(bounds[1] - bounds[0], 0)
+    is_open = ~np.isfinite(widths)
+    per_count = (
+        [weights @ each for each in (np.where(is_open, 0, widths), is_open, ~is_open)]
+        if width
+        else []
+    )
+
+    negligible = min(1e-13, 1e-11 * confidence.alpha)
+    starts = (weights.cumsum(axis=1) <= negligible).sum(axis=1)
+    stops = (weights[:, ::-1].cumsum(axis=1) > negligible).sum(axis=1)
+    longest = max(each.orders.size for each in cuts.values())
+    step = max(1, min(_ROWS_AT_ONCE, _TAILS_AT_ONCE // longest))
+    for rows in (slice(start, start + step) for start in range(0, len(first.truths), step)):
+        chances = first.at(rows).chances(x1)
+        for side, each in cuts.items():
+            own = chances[:, ::-1] if side else chances
+            sums[side, rows] = each.misses(own, rows, weights, starts, stops).T
+        for place, expected in enumerate(per_count, start=2):
+            sums[place, rows] = chances @ expected.T
+    return sums
+
+
+class _Cuts:
+    """For lower bounds over (x2, x1), and true contrasts over (second truth, first truth)."""
+
+    def __init__(self, bounds: Floats, compared: Floats) -> None:
+        columns, length = bounds.shape
+        kinds = np.zeros(columns, np.intp)
+        self.orders = np.arange(length)[None]
+        if len(disordered := np.flatnonzero((bounds[:, 1:] < bounds[:, :-1]).any(axis=1))):
+            seen: dict[bytes, int] = {self.orders[0].tobytes(): 0}
+            for column, order in zip(
+                disordered, np.argsort(bounds[disordered], kind="stable"), strict=True
+            ):
+                kinds[column] = seen.setdefault(order.tobytes(), len(seen))
+            self.orders = np.array([np.frombuffer(order, np.intp) for order in seen])
+
+        # A bound is above a contrast just if no fewer edges are below it than reach the contrast.
+        edges = np.sort(bounds if bounds.size < compared.size else compared, axis=None)
+        is_falling = compared[0, 0] > compared[0, -1]  # increasing keys are found sooner
+        keys = compared[:, ::-1] if is_falling else compared
+        self.gaps = np.searchsorted(edges, keys, "right")[:, :: -1 if is_falling else 1]
+        ranks = np.searchsorted(edges, bounds) + 1
+        self.cuts = np.zeros(
+            (len(edges) + 2, columns), np.min_scalar_type(len(self.orders) * (length + 1))
+        )
+        self.cuts[0] = kinds * (length + 1)
+        np.add.at(
+            self.cuts.reshape(-1),
+            ranks * columns + np.arange(columns)[:, None],
+            self.cuts.dtype.type(1),
+        )
+        np.cumsum(self.cuts, axis=0, out=self.cuts)
+
+    def misses(
+        self, chances: Floats, rows: slice, weights: Floats, starts: Any, stops: Any
+    ) -> Floats:
+        """Over (second truth, first truth), given the chances of x1 and the `weights` of x2."""
+        tails = np.zeros((len(chances), len(self.orders), chances.shape[1] + 1))
+        np.cumsum(chances[:, self.orders[:, ::-1]], axis=-1, out=tails[..., -2::-1])
+        offsets, gaps = tails[0].size * np.arange(len(chances))[:, None], self.gaps[:, rows]
+        misses, flat = np.empty(gaps.shape), tails.ravel()
+
+        def fill(columns: Any) -> None:
+            for j in columns:
+                likely = slice(starts[j], stops[j])
+                misses[j] = (
+                    flat.take(self.cuts[gaps[j], likely] + offsets, mode="clip")
+                    @ weights[j, likely]
+                )
+
+        is_long = len(chances) * np.mean(stops - starts) > _TERMS_WORTH_A_THREAD
+        in_threads(fill, np.array_split(np.arange(len(gaps)), core_count() if is_long else 1))
+        return misses
