@@ -57,7 +57,8 @@ def test_every_public_name_exists_and_is_documented():
         assert f"`{name}(" in page
 
 
-MODULES = jconf, jconf.binomial, jconf.mean, jconf.likelihood, jconf.plot
+ROOMS = "binomial rate two_proportions paired two_rates mean likelihood plot"
+MODULES = jconf, *(getattr(jconf, name) for name in ROOMS.split())
 PUBLIC = {f"{m.__name__}.{name}": (m, name) for m in MODULES for name in m.__all__}
 SUBPACKAGES = {module.__name__ for module in MODULES}
 

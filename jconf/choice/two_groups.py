@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jconf.arguments.confidence import check_confidence
-from jconf.arguments.numbers import probability_axis, real_number
+from jconf.arguments.confidence import Confidence, check_confidence
+from jconf.arguments.numbers import Floats, probability_axis, real_number
 from jconf.choice.search import Search
 from jconf.choice.trial import PowerGoal, Trial, WidthGoal
 from jconf.results.frames import Tabular
@@ -107,18 +107,9 @@ def plan_two_proportions(
     >>> print(plan.n1, f"{plan.power:.3f}")
     42 0.807
     """
-    resolved = METHODS.resolve(method, check_confidence(level, alpha, side), contrast)
-    truths = tuple(
-        probability_axis(name, real_number(name, p)).item() for name, p in (("p1", p1), ("p2", p2))
-    )
-    if not 1e-3 <= (allocation := real_number("allocation", allocation)) <= 1e3:
-        raise ValueError(f"allocation is n2/n1, and must be from 0.001 to 1000, got {allocation:g}")
-    if (width is None) == (margin is None) or (margin is None) != (power is None):
-        raise ValueError("give either a width, or a margin and a power")
-    trial = Trial(resolved, truths, allocation)
-    if np.isnan(trial.truth) or (resolved.design.range[1] == np.inf and trial.truth in (0, np.inf)):
-        raise ValueError(f"the true ratio must be above 0 and finite, got {trial.truth:g}")
-    goal = WidthGoal.of(trial, width) if margin is None else PowerGoal.of(trial, margin, power)
+    wishes = p1, p2, width, margin, power, contrast, allocation
+    goal = _goal(method, check_confidence(level, alpha, side), *wishes)
+    trial, resolved = goal.trial, goal.trial.method
     enumerates = resolved.kernel is not None and resolved.kernel.limits is not None
     if enumerates and check_up_to is None:
         raise ValueError(
@@ -136,3 +127,36 @@ def plan_two_proportions(
         goal.powers(n).item() if isinstance(goal, PowerGoal) else None,
         1 - trial.misses(resolved, n, trial.truth).sum().item(),
     )
+
+
+def goal_curve(
+    method: Any, n: Any, *, alpha: float, side: str, check_up_to: Any = None, **wishes: Any
+) -> Floats:
+    """The power or the width that `plan_two_proportions` would judge, at each n."""
+    goal, sizes = _goal(method, check_confidence(None, alpha, side), **wishes), np.array(n, float)
+    return goal.powers(sizes) if isinstance(goal, PowerGoal) else goal.trial.widths(sizes)
+
+
+def _goal(
+    method: Any,
+    confidence: Confidence,
+    p1: Any,
+    p2: Any,
+    width: Any = None,
+    margin: Any = None,
+    power: Any = None,
+    contrast: str = "difference",
+    allocation: Any = 1,
+) -> PowerGoal | WidthGoal:
+    resolved = METHODS.resolve(method, confidence, contrast)
+    truths = tuple(
+        probability_axis(name, real_number(name, p)).item() for name, p in (("p1", p1), ("p2", p2))
+    )
+    if not 1e-3 <= (allocation := real_number("allocation", allocation)) <= 1e3:
+        raise ValueError(f"allocation is n2/n1, and must be from 0.001 to 1000, got {allocation:g}")
+    if (width is None) == (margin is None) or (margin is None) != (power is None):
+        raise ValueError("give either a width, or a margin and a power")
+    trial = Trial(resolved, truths, allocation)
+    if np.isnan(trial.truth) or (resolved.design.range[1] == np.inf and trial.truth in (0, np.inf)):
+        raise ValueError(f"the true ratio must be above 0 and finite, got {trial.truth:g}")
+    return WidthGoal.of(trial, width) if margin is None else PowerGoal.of(trial, margin, power)

@@ -23,10 +23,14 @@ INTERRUPTED = 130
 
 # A command is the function of that name in the module of that name, imported when it is run.
 COMMANDS = {
-    "coverage": "Exact coverage of binomial intervals over a grid of n and p.",
+    "coverage": "Exact coverage of intervals for proportions and rates, over a grid.",
     "binomial": "Intervals for a proportion: x successes in n trials.",
-    "compare": "Rank the intervals for a proportion at one sample size.",
-    "plan": "The sample size that gives an interval of a wanted width.",
+    "rate": "Intervals for a Poisson rate, with an exposure or a background.",
+    "proportions": "Intervals that compare two independent proportions.",
+    "paired": "Intervals for the difference of paired proportions.",
+    "rates": "Intervals that compare two Poisson rates.",
+    "compare": "Rank the intervals of a design by their exact coverage.",
+    "plan": "The sample size for a wanted width, or for the power to clear a margin.",
     "mean": "Intervals for the mean of a column of data, corrected for skewness.",
     "simulate": "Coverage of intervals for a mean, over simulated samples.",
     "resample": "Bootstrap and split-sample intervals for any statistic.",

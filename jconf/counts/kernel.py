@@ -66,6 +66,8 @@ class Kernel:
     whole_counts: bool = False
     takes_all_data: bool = False
     """Whether the formula reads what most leave to their design: a background, concordant pairs."""
+    by_group: bool = False
+    """Whether its searches are each for one group's counts, which many tables have in common."""
     takes_strata: bool = False
     sides: tuple[str, ...] = ("two-sided", "lower", "upper")
     one_sided: "Kernel | None" = None

@@ -82,12 +82,23 @@ class Method:
             step = max(1, _CELLS_AT_ONCE // max(arrays[0].shape[1], 1))
             parts = (tuple(a[i : i + step] for a in arrays) for i in range(0, count, step))
             return np.hstack([HOST.run(bounds_of, static, part, setting) for part in parts])
+        if count > _LANES and (kernel.by_group or self.design.contrast == "rate"):
+            seconds = min(seconds, self._seconds_for_distinct_counts(arrays))
         # A few long sums would each fill a whole row of compiled code.
         is_few = callable(kernel.seconds) and count < _LANES
         route = HOST if is_few else route or choose_route(seconds)
         return in_batches(
             route, bounds_of, static, arrays, setting, lanes_on_a_cpu=_LANES, outputs=2
         )
+
+    def _seconds_for_distinct_counts(self, arrays: Any) -> float:
+        """NumPy searches once for each count in a batch, if the groups keep their sizes."""
+        named, design = dict(zip(self.design.arguments, arrays, strict=True)), self.design
+        spans = {name: np.ptp(named[name]) for name in (*design.counts, *design.keywords)}
+        distinct = sum(spans.pop(name) + 1 for name in design.outcomes)
+        if any(spans.values()):
+            return np.inf
+        return distinct * self.seconds(*(a[0] for a in arrays)) * max(1, len(arrays[0]) / 1e5)
 
     def _heed(self, seconds: float, count: int) -> None:
         if seconds > _MOST_SECONDS_TO_ENUMERATE:

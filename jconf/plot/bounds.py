@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from jconf.plot.style import NOMINAL_LINE, literal, method_styles, prepare_axes
@@ -40,11 +42,25 @@ def intervals(
     colours = [style["color"] for style in method_styles(bounds).values()]
     ends = [_ends(interval) for interval in bounds.values()]
     _draw_bars(ax, range(len(ends)), ends, colours, [] if estimate is None else [estimate])
-    if estimate is not None:
+    if estimate is not None and math.isfinite(estimate):
         ax.axvline(estimate, label="estimate", **NOMINAL_LINE)
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set_yticks(range(len(ends)), [literal(label) for label in bounds])
     ax.set_ylim(len(ends) - 0.5, -0.5)
+    return ax
+
+
+def ratios(bounds: Mapping[str, tuple[float, float]], estimate: float | None) -> Axes:
+    """`intervals` on a logarithmic scale, where 0 is as open an end as infinity."""
+    with np.errstate(divide="ignore"):
+        logs = {label: np.log10(ends) for label, ends in bounds.items()}
+    ax = intervals(logs, estimate=math.log10(estimate) if estimate else None)
+    ax.axvline(0, color="black", linewidth=0.8)
+    ticks = ticker.LogLocator(subs=(1, 2, 5) if np.ptp(ax.get_xlim()) < 4 else (1,))
+    low, high = 10.0 ** np.clip(ax.get_xlim(), -300, 300)
+    values = (ticks if high > 5 * low else ticker.AutoLocator()).tick_values(low, high)
+    shown = [value for value in values if low <= value <= high]
+    ax.set_xticks(np.log10(shown), [f"{value:.10g}" for value in shown])
     return ax
 
 

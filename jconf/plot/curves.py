@@ -11,7 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jconf.plot.panels import study_title, with_all_dimensions
+from jconf.plot.panels import (
+    AXIS_LABELS,
+    axis_label,
+    describe,
+    places_of,
+    study_title,
+    with_all_dimensions,
+)
 from jconf.plot.style import (
     DASHES,
     MOST_PANELS,
@@ -19,13 +26,14 @@ from jconf.plot.style import (
     caption,
     literal,
     method_styles,
+    prepare_axes,
     prepare_panels,
     share_axes,
 )
 
 Studies = xr.Dataset | Sequence[xr.Dataset]
 
-_AXIS_LABELS = {"n": "sample size n", "p": "true proportion p", "theta": "true value"}
+_TRUE_VALUES = "p", "mean", "p1", "p2", "rate1", "rate2", "p_first_only", "p_second_only"
 _MOST_POINTS_WITH_MARKERS = 25
 _FEWEST_POINTS_OF_A_SAW = 10
 
@@ -38,7 +46,9 @@ class _Curve(NamedTuple):
 
 
 def coverage(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) -> Axes | Figure:
-    """Coverage against n or p, with the nominal level. Simulations get bars of ±2 `se`.
+    """Coverage against a size or a true value, with the nominal level.
+
+    Simulations get bars of ±2 `se`.
 
     Parameters
     ----------
@@ -46,7 +56,7 @@ def coverage(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) 
         A study, or a list of them to draw together, such as for fixed and Poisson N.
     ax
         Where to draw. Without it, each value of a further dimension gets a panel, and so does
-        each method of a coverage curve against p.
+        each method of a coverage curve against a true value.
     x
         The dimension along the curves; by default the longest numeric one.
 
@@ -73,7 +83,7 @@ def misses(dataset: Studies, ax: Axes | None = None, *, x: str | None = None) ->
         A study, or a list of them to draw together, such as for fixed and Poisson N.
     ax
         Where to draw. Without it, each value of a further dimension gets a panel, and so does
-        each method of a coverage curve against p.
+        each method of a coverage curve against a true value.
     x
         The dimension along the curves; by default the longest numeric one.
 
@@ -103,7 +113,7 @@ def widths(
         A study, or a list of them to draw together, such as for fixed and Poisson N.
     ax
         Where to draw. Without it, each value of a further dimension gets a panel, and so does
-        each method of a coverage curve against p.
+        each method of a coverage curve against a true value.
     x
         The dimension along the curves; by default the longest numeric one.
     wanted
@@ -134,6 +144,16 @@ def widths(
     return _draw(dataset, ax, x, draw_widths, "Width")
 
 
+def against_size(n: Any, values: Any, method: str, measure: str, wanted: float) -> Axes:
+    """What a plan for two groups has judged."""
+    ax, style = prepare_axes(None), method_styles([method])[method]
+    ax.plot(n, values, label=literal(method), color=style["color"])
+    ax.axhline(wanted, label="wanted", **NOMINAL_LINE)
+    ax.set(xlabel=AXIS_LABELS["n1"], ylabel=measure)
+    caption([ax], f"{measure.capitalize()} against the sample size", is_own=True)
+    return ax
+
+
 def _draw_coverage(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None:
     for curve in curves:
         _draw_curve(ax, curve, x, curve.cells.coverage.values)
@@ -141,7 +161,7 @@ def _draw_coverage(ax: Axes, curves: list[_Curve], x: str, alpha: float) -> None
     ax.set_ylabel("coverage")
     ax.ticklabel_format(axis="y", useOffset=False)
     # A curve that plunges at one end of its range would flatten all the others.
-    bottom = min(1 - 3 * alpha, *(np.quantile(curve.cells.coverage, 0.1) for curve in curves))
+    bottom = min(1 - 3 * alpha, *(np.nanquantile(curve.cells.coverage, 0.1) for curve in curves))
     is_long = all(curve.cells.sizes[x] > _MOST_POINTS_WITH_MARKERS for curve in curves)
     if is_long and 1 - ax.dataLim.ymin > 2 * (1 - bottom):
         ax.set_ylim(bottom, 1 + (1 - bottom) / 50)
@@ -177,13 +197,12 @@ def _draw(
         raise ValueError("the studies differ in level or side; draw each on its own Axes")
     x = _choose_x(first, x)
     others = [str(dim) for dim in first.coverage.dims if dim not in ("interval", x)]
-    places = [
-        dict(zip(others, values, strict=True))
-        for values in itertools.product(*(dict.fromkeys(first[d].values.tolist()) for d in others))
-    ]
+    places = places_of(first, others)
     styles = method_styles(name for study in studies for name in study.interval.values)
-    # Against p, exact coverage is a saw-tooth, and several of those on one panel cannot be read.
-    is_jagged = x == "p" and first.sizes[x] >= _FEWEST_POINTS_OF_A_SAW and subject != "Width"
+    # Against the truth, exact coverage is a saw-tooth, and several on one panel are a blur.
+    is_jagged = (
+        x in _TRUE_VALUES and first.sizes[x] >= _FEWEST_POINTS_OF_A_SAW and subject != "Width"
+    )
     apart = (
         is_jagged and ax is None and len(styles) > 1 and len(styles) * len(places) <= MOST_PANELS
     )
@@ -197,7 +216,7 @@ def _draw(
             panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 2.5, 5, 10]))
         if first[x].min() > 0 and _is_geometric(first[x].values):
             panel.set_xscale("log")
-        place = _describe(shown[0]) if len(shown) == 1 else ""
+        place = describe(shown[0]) if len(shown) == 1 else ""
         panel.set_title(", ".join(filter(None, [*map(literal, drawn if apart else ()), place])))
     if apart:
         share_axes(panels)
@@ -225,7 +244,7 @@ def _curves(
             cells = study.drop_duplicates(...).sel(interval=name, **place).sortby(x)
             words, style = [literal(name)], styles[name] | {"markersize": 4}
             if len(places) > 1:
-                words.append(_describe(place))
+                words.append(describe(place))
                 style["linestyle"] = DASHES[index % len(DASHES)]
             if is_mixed:
                 words.append("Poisson N" if size == "poisson" else "fixed n")
@@ -235,17 +254,8 @@ def _curves(
             yield _Curve(cells, ", ".join(words), style)
 
 
-def _describe(place: dict[str, Any]) -> str:
-    return ", ".join(
-        literal(value) if isinstance(value, str) else f"{dim} = {value:.10g}"
-        for dim, value in place.items()
-    )
-
-
 def _x_label(studies: list[xr.Dataset], x: str) -> str:
-    if x == "n" and all(study.attrs.get("sample_size") == "poisson" for study in studies):
-        return "mean sample size n"
-    return _AXIS_LABELS.get(x, literal(x))
+    return axis_label(min(studies, key=lambda study: study.attrs.get("sample_size", "")), x)
 
 
 def _is_geometric(values: Any) -> bool:

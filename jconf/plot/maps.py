@@ -1,26 +1,28 @@
-"""Coverage over the plane of n and p."""
+"""Coverage over a plane: that of n and p, or of two true values."""
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from jconf.plot.panels import study_title, with_all_dimensions
-from jconf.plot.style import literal, prepare_panels
+from jconf.plot.panels import axis_label, describe, places_of, study_title, with_all_dimensions
+from jconf.plot.style import prepare_panels
 
 _MOST_CELLS_ALONG_AN_AXIS = 2000
 
 
 def heatmap(dataset: xr.Dataset, ax: Axes | None = None) -> Axes | Figure:
-    """Coverage over (n, p): white at the nominal level, red below it and blue above.
+    """Coverage over (n, p), (p1, p2) or the like: white at the level, red below it, blue above.
 
-    The scale runs from twice the promised misses to none.
+    The scale runs from twice the promised misses to none. Cells that have no coverage are grey.
 
     Parameters
     ----------
     dataset
-        From `exact_coverage`. Each method gets a panel.
+        From `exact_coverage` or a comparison's study. Each method gets a panel, for each value of
+        any further dimension.
     ax
         Where to draw a single method.
 
@@ -37,20 +39,25 @@ def heatmap(dataset: xr.Dataset, ax: Axes | None = None) -> Axes | Figure:
     'Coverage at 95% two-sided, wald'
     """
     study = with_all_dimensions(dataset)
-    if set(study.coverage.dims) != {"interval", "n", "p"}:
-        raise ValueError(f"a heat map needs a study over n and p, got {study.coverage.dims}")
-    names = study.interval.values
-    if ax is not None and len(names) > 1:
+    dims = [str(dim) for dim in study.coverage.dims]
+    numeric = [dim for dim in dims if study[dim].dtype.kind in "iuf"]
+    if "se" in study or len(numeric) < 2:
+        raise ValueError(
+            f"a heat map needs an exact study over n and p or the like, got {tuple(dims)}"
+        )
+    x, y = sorted(sorted(numeric, key=lambda dim: study.sizes[dim])[-2:], key=dims.index)
+    others = [dim for dim in dims if dim not in (x, y)]
+    places = places_of(study, others)
+    if ax is not None and len(places) > 1:
         raise ValueError("one Axes holds one method; choose it with .sel(interval=...)")
-    panels = prepare_panels(ax, len(names), "interval with .sel()")
+    panels = prepare_panels(ax, len(places), f"{', '.join(others)} with .sel()")
     # A figure has fewer pixels than a large grid has cells.
-    shown = {dim: _spread_indices(study[dim].values) for dim in ("n", "p")}
-    grid = study.coverage.isel(shown).transpose("interval", "p", "n")
-    scale = Normalize(1 - 2 * study.alpha, 1)
-    for panel, name, values in zip(panels, names, grid.values, strict=True):
-        mesh = panel.pcolormesh(grid.n, grid.p, values, cmap="RdBu", norm=scale, rasterized=True)
-        size = "mean sample size" if study.attrs.get("sample_size") == "poisson" else "sample size"
-        panel.set(xlabel=f"{size} n", ylabel="true proportion p", title=literal(name))
+    grid = study.coverage.isel({dim: _spread_indices(study[dim].values) for dim in (x, y)})
+    scale, colours = Normalize(1 - 2 * study.alpha, 1), colormaps["RdBu"].with_extremes(bad="0.7")
+    for panel, place in zip(panels, places, strict=True):
+        values = grid.drop_duplicates(...).sel(place).transpose(y, x)
+        mesh = panel.pcolormesh(grid[x], grid[y], values, cmap=colours, norm=scale, rasterized=True)
+        panel.set(xlabel=axis_label(study, x), ylabel=axis_label(study, y), title=describe(place))
         panel.grid(False)
 
     figure = panels[0].get_figure(root=True)
@@ -62,7 +69,7 @@ def heatmap(dataset: xr.Dataset, ax: Axes | None = None) -> Axes | Figure:
     if len(panels) > 1:
         figure.suptitle(study_title(study, "Coverage"))
         return figure
-    panels[0].set_title(f"{study_title(study, 'Coverage')}, {literal(names[0])}")
+    panels[0].set_title(f"{study_title(study, 'Coverage')}, {describe(places[0])}")
     return panels[0]
 
 

@@ -4,7 +4,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jconf.plot.panels import study_title, with_all_dimensions
+from jconf.choice.grids import WIDTHS
+from jconf.plot.panels import describe, places_of, study_title, with_all_dimensions
 from jconf.plot.style import NOMINAL_LINE, caption, literal, method_styles, prepare_panels
 
 _MEASURES = {"mean": "mean coverage", "min": "lowest coverage"}
@@ -18,7 +19,7 @@ def tradeoff(
     Parameters
     ----------
     dataset
-        From `coverage_summary`.
+        From `coverage_summary`, `rate_summary` or `two_proportion_summary`.
     ax
         Where to draw; by default in a new figure.
     coverage
@@ -36,7 +37,10 @@ def tradeoff(
     >>> jconf.plot.tradeoff(summary, coverage="min").get_ylabel()
     'lowest coverage'
     """
-    summary = with_all_dimensions(dataset, "mean_width").sortby("n")
+    summary = with_all_dimensions(dataset, "mean_width")
+    sizes = [str(dim) for dim in summary.mean_width.dims if dim != "interval"]
+    summary, width = summary.sortby(sizes), next(name for name in WIDTHS if name in summary)
+    is_single = summary.mean_width.size == summary.sizes["interval"]
     if coverage not in (None, *_MEASURES):
         raise ValueError(f"coverage must be 'mean' or 'min', got {coverage!r}")
     measures = [coverage or "mean"] if coverage or ax else list(_MEASURES)
@@ -44,13 +48,17 @@ def tradeoff(
     for panel, measure in zip(panels, measures, strict=True):
         for name, style in method_styles(summary.interval.values).items():
             cells = summary.sel(interval=name)
-            style["linestyle"] = style["linestyle"] if summary.sizes["n"] > 1 else ""
-            panel.plot(cells.mean_width, cells[f"{measure}_coverage"], label=literal(name), **style)
+            style["linestyle"] = style["linestyle"] if not is_single else ""
+            panel.plot(cells[width], cells[f"{measure}_coverage"], label=literal(name), **style)
         panel.axhline(summary.level, label="nominal", **NOMINAL_LINE)
         panel.locator_params(axis="x", nbins=5)
-        panel.set(xlabel="mean width (narrower is better)", ylabel=_MEASURES[measure])
+        words = WIDTHS[width].removeprefix("the ") + (" " if width == "mean_width" else "\n")
+        panel.set(
+            xlabel=f"mean {words}(narrower is better)",
+            ylabel=_MEASURES[measure],
+        )
 
     title = study_title(summary, "Width and coverage")
-    if summary.sizes["n"] == 1:
-        title += f", n = {summary.n.item()}"
+    if is_single and sizes:
+        title += f", {describe(places_of(summary, sizes)[0])}"
     return caption(panels, title, is_own=ax is None)

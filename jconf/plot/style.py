@@ -17,17 +17,17 @@ COLOURS = (
 )
 # The methods that have each colour. Those that the commands show together never share one.
 _WEARERS = (
-    ("wald",),
-    ("wilson", "t", "basic"),
-    ("agresti_coull", "anne", "wald_cc"),
-    ("likelihood_ratio", "profile", "kott_liu", "normal"),
-    ("jeffreys", "hall", "wilson_cc"),
-    ("clopper_pearson", "johnson", "studentized"),
-    ("terrell", "willink", "logit"),
+    ("wald", "katz", "woolf", "wald_log"),
+    ("wilson", "t", "basic", "miettinen_nurminen", "tango", "feldman_cousins"),
+    ("agresti_coull", "anne", "wald_cc", "agresti_caffo", "bonett_price", "adjusted_log", "gart"),
+    ("likelihood_ratio", "profile", "kott_liu", "normal", "scas"),
+    ("jeffreys", "hall", "wilson_cc", "mover_jeffreys", "kraft_burrows_nousek"),
+    ("clopper_pearson", "johnson", "studentized", "garwood", "cornfield", "chan_zhang"),
+    ("terrell", "willink", "logit", "newcombe", "koopman", "cls"),
     ("mid_p", "bootstrap", "abramovitch_singh", "probit"),
-    ("blaker", "split_sample", "cloglog"),
+    ("blaker", "split_sample", "cloglog", "baptista_pike", "agresti_min"),
     ("wald+kt", "bca", "kott_liu_tabulated", "arcsine"),
-    ("cai", "cube_root"),
+    ("cai", "cube_root", "lco"),
 )
 _COLOUR_OF = {name: c for c, names in zip(COLOURS, _WEARERS, strict=True) for name in names}
 DASHES = ("-", "--", "-.", ":")

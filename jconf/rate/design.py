@@ -5,7 +5,7 @@ from typing import Any
 
 from jconf.counts.custom import accepts
 from jconf.counts.design import Design, Rule, count_rule, exposure_rule
-from jconf.counts.kernel import Kernel
+from jconf.counts.kernel import CLOSED_FORM_SECONDS, Kernel
 from jconf.counts.setting import Bounds, Setting
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.xla import exact_quotient
@@ -38,10 +38,19 @@ class Rate(Design):
 
     def bounds(self, kernel: Kernel, data: tuple[Array, ...], setting: Setting) -> Bounds:
         xp, (x, exposure, background) = namespace(*data), data
-        if kernel.takes_all_data:
-            lower, upper = kernel.formula(x, background, setting)
-        else:
-            lower, upper = (bound - background for bound in kernel.formula(x, setting))
+
+        def for_the_signal(x: Array, background: Array) -> Bounds:
+            if kernel.takes_all_data:
+                return kernel.formula(x, background, setting)
+            lower, upper = kernel.formula(x, setting)
+            return lower - background, upper - background
+
+        is_dear = kernel.seconds != CLOSED_FORM_SECONDS
+        lower, upper = (
+            xp.once_each(for_the_signal, x, background)
+            if is_dear
+            else for_the_signal(x, background)
+        )
         return exact_quotient(xp.where(x > 0, lower, 0.0), exposure), exact_quotient(
             upper, exposure
         )

@@ -18,6 +18,7 @@ Array: TypeAlias = Any
 _HOST_TYPES = (float, np.ndarray, np.generic, int)
 _TERMS_AT_ONCE = 2**15
 _FEWEST_LANES_TO_DROP = 16
+_FEWEST_LANES_TO_SHARE = 64
 
 
 def namespace(*values: Array) -> Any:
@@ -156,6 +157,15 @@ class OnHost:
     def each(function: Callable[..., Any], *cases: tuple[Array, ...]) -> Sequence[Any]:
         """An elementwise function for each tuple of arguments. JAX compiles it only once."""
         return [function(*case) for case in cases]
+
+    @staticmethod
+    def once_each(function: Callable[..., Any], *arrays: Array) -> Any:
+        """An elementwise function of one or two arrays, called for distinct values only."""
+        if np.ndim(arrays[0]) != 1 or len(arrays[0]) < _FEWEST_LANES_TO_SHARE:
+            return function(*arrays)
+        keys = arrays[0] + 1j * arrays[1] if np.ptp(arrays[-1]) and len(arrays) > 1 else arrays[0]
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        return tuple(values[place] for values in function(*(array[first] for array in arrays)))
 
     @staticmethod
     def look_up(table: Array, index: Array) -> Array:

@@ -58,6 +58,10 @@ class InJax:
         return [jax.tree.map(lambda rows, i=i: rows[i], result) for i in range(len(cases))]
 
     @staticmethod
+    def once_each(function: Callable[..., Any], *arrays: Array) -> Any:
+        return function(*arrays)
+
+    @staticmethod
     def add_at(table: Array, index: Array, amounts: Array) -> Array:
         return table.at[index].add(amounts, **IN_RANGE)
 

@@ -8,11 +8,14 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from jconf.arguments.numbers import Floats
 from jconf.exact.binomial.coverage import compute_grid
 from jconf.exact.binomial.fixed_size import is_ordered
 from jconf.exact.binomial.study import ExactStudy
+from jconf.exact.counts.study import CountStudy, Grid
+from jconf.results.datasets import labelled
 
 MOST_CHUNKS = 10**6
 
@@ -34,8 +37,9 @@ class ExactSweep:
     p: Floats
 
     @property
-    def axes(self) -> dict[str, Any]:
-        return self.study.axes(self.n, self.p)
+    def blank(self) -> xr.Dataset:
+        """The result's labels and attributes, with its dimensions in order."""
+        return labelled({}, self.study.axes(self.n, self.p), self.study.attrs())
 
     @property
     def work(self) -> Callable[[Block], Floats]:
@@ -52,13 +56,7 @@ class ExactSweep:
         rows = _evenly(
             len(n), max(1, int(min(_CHUNK_CELLS / columns, _CHUNK_SECONDS * speed / slowest)))
         )
-        count = len(study.methods) * math.ceil(len(n) / rows) * math.ceil(len(self.p) / columns)
-        if count > MOST_CHUNKS:
-            raise ValueError(
-                f"this study needs {count:,} chunks and the limit is {MOST_CHUNKS:,}; "
-                "use a coarser grid, or divide it into several studies"
-            )
-        return {"chunk_shape": [1, rows, columns]}
+        return _checked([1, rows, columns], self.blank)
 
     def blocks(self, layout: dict[str, Any]) -> Iterator[Block]:
         _, rows, columns = layout["chunk_shape"]
@@ -66,6 +64,43 @@ class ExactSweep:
             range(len(self.study.methods)), _runs(self.n, rows), _runs(self.p, columns)
         ):
             yield Block((method, row, column), n, p)
+
+
+@dataclasses.dataclass(frozen=True)
+class CountSweep:
+    """The same for rates, comparisons and finite populations."""
+
+    study: CountStudy
+    grid: Grid
+
+    @property
+    def blank(self) -> xr.Dataset:
+        return self.study.dataset(self.grid, {})
+
+    @property
+    def work(self) -> Callable[[Any], Floats]:
+        return self.study.compute
+
+    def layout(self, speed: float) -> dict[str, Any]:
+        return _checked(self.study.block_shape(self.grid), self.blank)
+
+    def blocks(self, layout: dict[str, Any]) -> Iterator[Any]:
+        return self.study.blocks(self.grid, layout["chunk_shape"])
+
+
+GridSweep = ExactSweep | CountSweep
+
+
+def _checked(shape: list[int], blank: xr.Dataset) -> dict[str, Any]:
+    count = math.prod(
+        -(-len(axis) // k) for axis, k in zip(blank.indexes.values(), shape, strict=True)
+    )
+    if count > MOST_CHUNKS:
+        raise ValueError(
+            f"this study needs {count:,} chunks and the limit is {MOST_CHUNKS:,}; "
+            "use a coarser grid, or divide it into several studies"
+        )
+    return {"chunk_shape": shape}
 
 
 def _evenly(length: int, most: int) -> int:

@@ -10,7 +10,7 @@ import xarray as xr
 from jconf.arguments.numbers import Floats
 from jconf.files.loading import Note
 from jconf.runtime.jobs import JOBS_IN_FLIGHT, run_jobs
-from jconf.sweep.grid_chunks import Block, ExactSweep
+from jconf.sweep.grid_chunks import Block, GridSweep
 from jconf.sweep.simulation_chunks import SimulatedSweep
 from jconf.sweep.store import Description, Store
 
@@ -19,9 +19,9 @@ _BYTES_IN_FLIGHT = 2**29
 
 
 def fill_store(
-    store: Store, sweep: ExactSweep | SimulatedSweep, executor: Executor | None, note: Note
+    store: Store, sweep: GridSweep | SimulatedSweep, executor: Executor | None, note: Note
 ) -> None:
-    if isinstance(sweep, ExactSweep):
+    if isinstance(sweep, GridSweep):
         _fill_exact(store, sweep, executor, note)
     else:
         _fill_simulated(store, sweep, executor, note)
@@ -34,14 +34,14 @@ def _announce(note: Note, missing: int, total: int) -> None:
         note(f"Resuming: {total - missing:,} of {total:,} chunks are already done.")
 
 
-def _fill_exact(store: Store, sweep: ExactSweep, executor: Executor | None, note: Note) -> None:
+def _fill_exact(store: Store, sweep: GridSweep, executor: Executor | None, note: Note) -> None:
     names, shape = sweep.study.variables, store.layout["chunk_shape"]
     blocks = list(sweep.blocks(store.layout))
     missing = [
         b for b in blocks if not all(store.has_chunk(name, b.place, shape) for name in names)
     ]
-    labels = xr.Dataset(coords=sweep.axes, attrs=sweep.study.attrs())
-    chunks = dict(zip(sweep.axes, shape, strict=True))
+    labels = sweep.blank
+    chunks = dict(zip(labels.indexes, shape, strict=True))
     description = Description(dict.fromkeys(names, np.float64), labels, chunks)
     if not missing and store.is_described(description):
         return

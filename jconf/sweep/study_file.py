@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jconf.arguments.confidence import Confidence, confidence_of
+from jconf.arguments.designs import design_of
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats
 from jconf.arguments.ranges import parse_numbers
 from jconf.arguments.refusal import refusing_briefly
 from jconf.exact.binomial.study import plan_exact
+from jconf.exact.counts.requests import REQUESTS
 from jconf.files.columns import Reading
 from jconf.files.decoding import decode
 from jconf.files.loading import Note, load
@@ -21,7 +23,7 @@ from jconf.likelihood.ends import METHODS
 from jconf.simulation.likelihood_coverage import MOST_TRUTHS, check_count_of_truths, plan_fits
 from jconf.simulation.mean_coverage import plan_simulation
 from jconf.simulation.sampling.sampler import Sampler
-from jconf.sweep.grid_chunks import ExactSweep
+from jconf.sweep.grid_chunks import CountSweep, ExactSweep, GridSweep
 from jconf.sweep.simulation_chunks import SimulatedSweep
 
 LARGEST_FILE_BYTES = 10**7
@@ -56,6 +58,10 @@ _KEYS = {
         "p": _NUMBERS,
         "empty": _TEXT,
         "width": _Type((bool,), "true or false"),
+        **{key: _NUMBERS for request in REQUESTS.values() for key in request.axes},
+        **dict.fromkeys(["population", "background", "exposure1", "exposure2"], _NUMBER),
+        **dict.fromkeys(["design", "contrast"], _TEXT),
+        "p_both": _NUMBERS,
     },
     "simulated": {
         **_SHARED_KEYS,
@@ -71,9 +77,11 @@ _KEYS = {
         **dict.fromkeys(["theta", "init", "bounds", "scale"], _PARAMETERS),
     },
 }
-# The last key of each kind belongs to it alone, and so implies it.
+_DESIGN_KEYS = {name: (*request.axes, *request.options) for name, request in REQUESTS.items()}
+_DESIGN_KEYS["proportion"] += ("sample_size", "empty")
+# The last key of each kind but the first belongs to it alone, and so implies it.
 _REQUIRED = {
-    "exact": ("methods", "n", "p"),
+    "exact": ("methods",),
     "simulated": ("methods", "n", "distributions"),
     "likelihood": ("loglik", "simulate", "theta"),
 }
@@ -86,7 +94,7 @@ _SAMPLER_KEYS = {"sampler": _TEXT, "mean": _NUMBER}
 
 
 class Study(NamedTuple):
-    sweep: ExactSweep | SimulatedSweep
+    sweep: GridSweep | SimulatedSweep
     identity: dict[str, Any]
     """All that decides the result, whatever the file's spelling, order and comments."""
 
@@ -150,7 +158,7 @@ class _Reader:
         table = self.table
         # Against the keys of all kinds first, since a misspelt one may be what tells the kind.
         _check_keys(table, _KEYS["exact"] | _KEYS["simulated"] | _KEYS["likelihood"])
-        implied = next((kind for kind in _KEYS if _REQUIRED[kind][-1] in table), "exact")
+        implied = next((kind for kind in list(_KEYS)[1:] if _REQUIRED[kind][-1] in table), "exact")
         kind = choose("kind", table.get("kind", implied), _KEYS, {"simulation": "simulated"})
         if strays := [key for key in table if key not in _KEYS[kind]]:
             raise ValueError(f"the key {strays[0]!r} has no place in a study of kind {kind!r}")
@@ -159,10 +167,15 @@ class _Reader:
         given = (table.get(key) for key in ("level", "alpha", "sigma"))
         confidence = confidence_of(*given, side=table.get("side", "two-sided"))
         self.identity |= {"kind": kind, "level": confidence.alpha, "side": confidence.side}
-        sweep: ExactSweep | SimulatedSweep = getattr(self, f"_{kind}")(confidence)
+        sweep: GridSweep | SimulatedSweep = getattr(self, f"_{kind}")(confidence)
         return Study(sweep, self.identity)
 
-    def _exact(self, confidence: Confidence) -> ExactSweep:
+    def _exact(self, confidence: Confidence) -> GridSweep:
+        given = [key for key in self.table if any(key in keys for keys in _DESIGN_KEYS.values())]
+        design = design_of(self.table.get("design"), given, _DESIGN_KEYS)
+        _check_keys(self.table, _KEYS["exact"], *REQUESTS[design].axes)
+        if design != "proportion" or "population" in self.table:
+            return self._counts(design, confidence)
         study = plan_exact(
             self._methods(),
             confidence,
@@ -176,6 +189,27 @@ class _Reader:
             "width": study.width,
         }
         return ExactSweep(study, *study.check_grid(self._numbers("n"), self._numbers("p")))
+
+    def _counts(self, design: str, confidence: Confidence) -> CountSweep:
+        request, width = REQUESTS[design], self.table.get("width", False)
+        if self.table.get("sample_size", "fixed") != "fixed":
+            raise ValueError("a finite population needs a fixed sample size")
+        values = {key: self.table.get(key, default) for key, default in request.options.items()}
+        axes = [
+            *request.axes,
+            *(["p_both"] if isinstance(values.get("p_both"), str | list) else []),
+        ]
+        values |= {key: self._numbers(key) for key in axes}
+        study, grid = request.plan(self._methods(), confidence, width, **values)
+        study.check(grid)
+        contrast = study.methods[0].design.contrast
+        self.identity |= {
+            "design": design,
+            "contrast": contrast,
+            "width": width,
+            **study.settings(),
+        }
+        return CountSweep(study, grid)
 
     def _simulated(self, confidence: Confidence) -> SimulatedSweep:
         plan = plan_simulation(

@@ -1,5 +1,8 @@
 """Lower bounds from the normal approximation, or from an interval for each group."""
 
+import functools
+from typing import Any
+
 from jconf.binomial.normal import score_bounds
 from jconf.counts.comparison import Arm, Data, mover_difference, mover_ratio, wald_for_a_log
 from jconf.counts.kernel import method
@@ -58,7 +61,7 @@ def newcombe(table: Data, setting: Setting, design: TwoProportions) -> Array:
     return design.estimate(*table) + mover_difference(*arms)
 
 
-@method(*CONTRASTS, seconds=4e-5)
+@method(*CONTRASTS, seconds=4e-5, by_group=True)
 def mover_jeffreys(table: Data, setting: Setting, design: TwoProportions) -> Array:
     """The same joining of Jeffreys's intervals, about their medians.
 
@@ -67,9 +70,15 @@ def mover_jeffreys(table: Data, setting: Setting, design: TwoProportions) -> Arr
     Laud (2017), Pharmaceutical Statistics 16, 334-348.
     """
     xp, (x1, n1, x2, n2), (tail, z, _) = namespace(*table), table, setting
-    first, second = (x1 + 0.5, n1 - x1 + 0.5), (n2 - x2 + 0.5, x2 + 0.5)
-    cases = ((*shapes, *level) for shapes in (first, second) for level in ((tail, z), (0.5, 0.0)))
-    lower, centre, minus_upper, minus_centre = xp.each(beta_log_odds, *cases)
+
+    def lower_and_median(x: Array, n: Array) -> Any:
+        return xp.each(
+            beta_log_odds, *((x + 0.5, n - x + 0.5, *level) for level in ((tail, z), (0.5, 0.0)))
+        )
+
+    (lower, centre), (minus_upper, minus_centre) = xp.each(
+        functools.partial(xp.once_each, lower_and_median), (x1, n1), (n2 - x2, n2)
+    )
     lower, centre, other, upper = (
         xp.exp(log_odds) if design == ODDS_RATIO else probabilities_of(log_odds)[0]
         for log_odds in (lower, centre, -minus_centre, -minus_upper)

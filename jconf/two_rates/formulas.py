@@ -1,5 +1,7 @@
 """Lower bounds for the ratio or the difference of two Poisson rates."""
 
+import functools
+
 from jconf.binomial.inverted import CLOPPER_PEARSON, MID_P, tail_log_odds
 from jconf.counts.comparison import Arm, Data, mover_difference, mover_ratio, wald_for_a_log
 from jconf.counts.kernel import Shape, method
@@ -12,7 +14,7 @@ from jconf.counts.statistics import (
     plain_score,
 )
 from jconf.numerics.beta_roots import ratio_log_odds
-from jconf.numerics.gamma import gamma_quantiles
+from jconf.numerics.gamma import gamma_quantile, gamma_quantiles
 from jconf.numerics.roots import root
 from jconf.runtime.arrays import Array, namespace
 from jconf.two_rates.design import RATE_DIFFERENCE, RATE_RATIO, TwoRates
@@ -66,7 +68,7 @@ def scas(counts: Data, setting: Setting, design: TwoRates) -> Array:
     return lowest_by_scas(counts, setting, design)
 
 
-@method(RATE_RATIO, RATE_DIFFERENCE, seconds=4e-5)
+@method(RATE_RATIO, RATE_DIFFERENCE, seconds=6e-5, by_group=True)
 def mover_jeffreys(counts: Data, setting: Setting, design: TwoRates) -> Array:
     """Jeffreys's interval for each rate, with their margins about the medians added in squares.
 
@@ -75,9 +77,13 @@ def mover_jeffreys(counts: Data, setting: Setting, design: TwoRates) -> Array:
     Laud (2017), Pharmaceutical Statistics 16, 334-348.
     """
     xp, (x1, t1, x2, t2) = namespace(*counts), counts
-    shapes = x1 + 0.5, x2 + 0.5
-    (lower, upper), (first, second) = xp.each(
-        gamma_quantiles, (*shapes, setting.tail, setting.z), (*shapes, 0.5, 0.0)
+
+    def quantiles(x: Array) -> tuple[Array, ...]:
+        ends = gamma_quantiles(x + 0.5, x + 0.5, setting.tail, setting.z)
+        return *ends, gamma_quantile(x + 0.5, 0.5, 0.0)
+
+    (lower, _, first), (_, upper, second) = xp.each(
+        functools.partial(xp.once_each, quantiles), (x1,), (x2,)
     )
     join = mover_ratio if design.is_ratio else mover_difference
     return join(Arm(lower / t1, first / t1, first / t1), Arm(second / t2, second / t2, upper / t2))

@@ -1,0 +1,186 @@
+"""The commands for rates and comparisons, and `coverage`, `compare` and `plan` with a design."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import jconf
+
+JSON = "--format", "json"
+
+
+@pytest.mark.parametrize(
+    ("command", "title", "expected"),
+    [
+        ("rate 3 --exposure 2.5", "exposure of 2.5", lambda: jconf.rate_interval(3, 2.5)),
+        ("rate 2 --background 3", "signal", lambda: jconf.rate_interval(2, background=3)),
+        (
+            "proportions 7/34 1/34",
+            "7/34 minus 1/34",
+            lambda: jconf.two_proportion_interval(7, 34, 1, 34),
+        ),
+        (
+            "proportions 5/56 0/29 --contrast or",
+            "5/56 over 0/29",
+            lambda: jconf.two_proportion_interval(5, 56, 0, 29, contrast="odds_ratio"),
+        ),
+        (
+            "proportions 8/25,14/30 3/24,9/35",
+            "first group minus the second in 2 strata",
+            lambda: jconf.two_proportion_interval(
+                [8, 14], [25, 30], [3, 9], [24, 35], strata_axis=0
+            ),
+        ),
+        (
+            "paired 1 1 7 12",
+            "2/21 minus the second's 8/21",
+            lambda: jconf.paired_interval(1, 1, 7, 12),
+        ),
+        (
+            "rates 15/19 41",
+            "15/19 over the rate 41",
+            lambda: jconf.two_rate_interval(15, 19, 41, 1),
+        ),
+    ],
+)
+def test_methods_side_by_side(command, title, expected, cli):
+    first, *others = cli(*command.split(), *JSON).records()
+    assert (first["lower"], first["upper"] or float("inf")) == pytest.approx(expected())
+    assert others
+    assert title in cli(*command.split()).out.splitlines()[0]
+
+
+def test_a_ratio_is_drawn_on_a_log_scale_with_its_open_ends(cli):
+    assert cli("rates", "5/2", "0/3", "--plot", "ratio.svg").status == 0
+    ax = jconf.plot.bounds.ratios({"a": (0, 30), "b": (0.4, float("inf"))}, 2)
+    assert {"<", ">"} <= {line.get_marker() for line in ax.lines}
+    ticks = dict(
+        zip((label.get_text() for label in ax.get_xticklabels()), ax.get_xticks(), strict=True)
+    )
+    assert (ticks["1"], ticks["10"]) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "study"),
+    [
+        ("--mean 1,3 --background 2 -m cls", lambda: jconf.rate_coverage("cls", [1, 3], 2)),
+        (
+            "--n 9,12 --p1 0.2 --p2 0.4 -m wald",
+            lambda: jconf.two_proportion_coverage("wald", [9, 12], [9, 12], 0.2, 0.4),
+        ),
+        (
+            "--design paired --n 9 --p-first-only 0.2 --p-second-only 0.1 --p-both 0.3 -m newcombe",
+            lambda: jconf.paired_coverage("newcombe", 9, 0.2, 0.1, 0.3),
+        ),
+        (
+            "--rate1 2 --rate2 3 --exposure2 4 --contrast difference -m score",
+            lambda: jconf.two_rate_coverage("score", 2, 3, 1, 4, "difference"),
+        ),
+        (
+            "--population 20 --n 5 -m exact",
+            lambda: jconf.exact_coverage("exact", 5, 0.2, population=20, width=True),
+        ),
+    ],
+)
+def test_coverage_takes_the_design_and_sweeps_give_the_same(options, study, cli):
+    expected = study()
+    records = cli("coverage", *options.split(), "--width", *JSON).records()
+    for name in expected.data_vars:
+        assert [record[name] for record in records] == expected[name].values.ravel().tolist()
+
+    given = dict(zip(options.split()[::2], options.split()[1::2], strict=True))
+    keys = {key.strip("-").replace("-", "_"): value for key, value in given.items()}
+    keys["methods"] = keys.pop("m")
+    if "p1" in keys:
+        assert [record["n2"] for record in records] == [9, 12]
+        keys["n1"] = keys["n2"] = keys.pop("n")
+    keys |= {"p": "0.2"} if "population" in keys else {}
+    lines = (
+        f"{key} = {value if value.replace('.', '').isdigit() else repr(value)}"
+        for key, value in keys.items()
+    )
+    Path("study.toml").write_text("\n".join([*lines, "width = true"]))
+    assert (outcome := cli("sweep", "study.toml", "-o", "swept")).status == 0, outcome.err
+    xr.testing.assert_equal(xr.open_dataset("swept", engine="zarr"), expected)
+
+    next(Path("swept/coverage").glob("0.*")).unlink()
+    assert cli("sweep", "study.toml", "-o", "swept").status == 0
+    xr.testing.assert_equal(xr.open_dataset("swept", engine="zarr"), expected)
+
+
+def test_a_sweep_knows_its_design(cli):
+    Path("study.toml").write_text('methods = "wald"\nmean = "1:3"')
+    assert cli("sweep", "study.toml", "-o", "swept").status == 0
+    Path("study.toml").write_text('methods = "wald"\nmean = "1:3"\nbackground = 1')
+    assert "differs in background" in cli("sweep", "study.toml", "-o", "swept").err
+    Path("study.toml").write_text('methods = "wald"\nn1 = 5\nn2 = 5\np1 = 0.1')
+    assert "'p2' is missing" in cli("sweep", "study.toml", "-o", "other").err
+
+
+def test_a_large_grid_is_summarized_and_mapped(cli):
+    outcome = cli("coverage", "--n1", 6, "--n2", 9, "-m", "wald,newcombe", "--plot", "map.png")
+    assert "at n1  at n2" in outcome.out
+    study = jconf.two_proportion_coverage(
+        ["wald", "newcombe"], 6, [9, 12], [0.1, 0.2, 0.5], [0.1, 0.3, 0.4]
+    )
+    panel = jconf.plot.heatmap(study).axes[1]
+    assert panel.get_title() == "wald, 6 against 12"
+    assert panel.collections[0].get_array()[2, 0] == study.coverage[0, 1, 0, 2]
+    ax = jconf.plot.coverage(study.isel(p1=0, p2=0))
+    assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == (
+        "size of the second group, n2",
+        [9, 12],
+    )
+    assert (
+        jconf.plot.coverage(jconf.rate_coverage("garwood", [1, 2])).get_xlabel()
+        == "true mean count"
+    )
+
+
+def test_compare_takes_the_design(cli):
+    assert "Narrowest that never falls below it: lco" in cli("compare", "--n", 20).err
+    assert "never falls below it: garwood" in cli("compare", "--mean", "0:5", "--plot", "a.png").err
+    (record,) = cli(
+        "compare", "--n1", 8, "--n2", 5, "--contrast", "ratio", "-m", "koopman", *JSON
+    ).records()
+    assert (
+        record["min_coverage"]
+        == jconf.two_proportion_summary("koopman", 8, 5, "ratio").min_coverage
+    )
+    for options in ("--design paired --n 6 -m tango", "--design rates --mean 0:2 -m exact"):
+        outcome = cli("compare", *options.split())
+        assert "on a grid" in outcome.out
+        assert "always" not in outcome.out
+
+
+def test_plan_takes_the_design(cli):
+    wishes = {"p1": 0.9, "p2": 0.9, "margin": 0.2, "power": 0.8}
+    outcome = cli(
+        "plan", *(f"--{key}={value}" for key, value in wishes.items()), "--plot", "plan.png"
+    )
+    n = jconf.plan_two_proportions(**wishes).n1
+    assert f"n1 = {n}, n2 = {n}" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("rate -1", "x must be a count"),
+        ("proportions 7/34 1/34 -m score", "ambiguous"),
+        ("proportions 7/34 1/34 -m woolf", "for the contrast 'odds_ratio'"),
+        ("proportions 7 34", "successes/trials"),
+        ("proportions 1/2,3/4 1/2", "2 strata and the second 1"),
+        ("rates 3/1,5 2/1", "no comma"),
+        ("rates 3 2 --contrast or", "unknown contrast"),
+        ("coverage --mean 3 --p1 0.2", "--p1 has no place in the design 'rate'"),
+        ("coverage --design rate --poisson", "Poisson sample size"),
+        ("compare", "give the sample size"),
+        ("plan --p 0.2", "give --width"),
+        ("plan --p1 0.2 --width 0.1", "give --p2"),
+    ],
+)
+def test_bad_input(command, message, cli):
+    outcome = cli(*command.split())
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
