@@ -16,6 +16,7 @@ SUITES = (
     "intervals",
     "exact",
     "general",
+    "counts",
     "simulation",
     "likelihood",
     "resample",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,13 @@ import jconf
 
 FIVE_SIGMA = math.erfc(5 / math.sqrt(2))
 PROPORTIONS = ["wilson", "agresti_coull", "jeffreys", "mid_p", "likelihood_ratio"]
-PROPORTIONS += ["blaker", "clopper_pearson", "wald"]
+PROPORTIONS += ["lco", "blaker", "clopper_pearson", "wald"]
+COLUMNS = {
+    "mean coverage": "mean_coverage",
+    "lowest": "min_coverage",
+    "mean error": "mean_abs_error",
+    "mean width": "mean_width",
+}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -58,6 +65,53 @@ def smoothing() -> None:
     table(header, map(row, ["wald", "wilson", "likelihood_ratio"]))
 
 
+def summary_table(summary: Any, columns: dict[str, str]) -> None:
+    cells = summary.squeeze()
+    table(
+        ["", *columns],
+        (
+            [name, *(f"{cells[variable].values[i]:.4f}" for variable in columns.values())]
+            for i, name in enumerate(cells.interval.values)
+        ),
+    )
+
+
+def rates() -> None:
+    methods = ["score", "jeffreys", "mid_p", "likelihood_ratio", "blaker", "garwood", "wald"]
+    summary_table(jconf.rate_summary(methods, (0, 30)), COLUMNS)
+    with_background = ["feldman_cousins", "kraft_burrows_nousek", "cls"]
+    summary_table(jconf.rate_summary(with_background, (0, 10), 3, level=0.9), COLUMNS)
+
+
+def comparisons() -> None:
+    methods = ["miettinen_nurminen", "scas", "newcombe", "agresti_caffo"]
+    methods += ["agresti_min", "chan_zhang", "wald"]
+    summary_table(jconf.two_proportion_summary(methods, 20, 10), COLUMNS)
+    scaled = COLUMNS | {"mean width": "mean_scaled_width"}
+    for contrast, methods in (
+        ("ratio", ["miettinen_nurminen", "scas", "katz"]),
+        ("odds_ratio", ["miettinen_nurminen", "scas", "baptista_pike", "cornfield", "woolf"]),
+    ):
+        summary_table(jconf.two_proportion_summary(methods, 20, 10, contrast), scaled)
+
+    p, means = (np.arange(40) + 0.5) / 100, np.arange(1, 101) / 5
+    for study in (
+        jconf.paired_coverage(jconf.paired.__all__, 30, p, p + 0.001, p_both=0.2),
+        jconf.two_rate_coverage(
+            ["score", "scas", "mid_p", "exact", "wald_log"], means, means + 0.01
+        ),
+    ):
+        covered = study.coverage.values.reshape(study.sizes["interval"], -1)
+        columns = covered.mean(axis=1), covered.min(axis=1), abs(covered - 0.95).mean(axis=1)
+        table(
+            ["", *list(COLUMNS)[:3]],
+            (
+                [name, *(f"{c[i]:.4f}" for c in columns)]
+                for i, name in enumerate(study.interval.values)
+            ),
+        )
+
+
 def means() -> None:
     methods = ["t", "anne+t", "kott_liu+t", "willink", "bootstrap", "bca", "studentized"]
     distributions = ["normal", "exponential", "lognormal(0,1)"]
@@ -95,5 +149,7 @@ def likelihoods() -> None:
 if __name__ == "__main__":
     proportions()
     smoothing()
+    rates()
+    comparisons()
     means()
     likelihoods()

@@ -117,6 +117,9 @@ answer = np.array(minuit.values) + errors.T
 ]
 COMMANDS = [
     "binomial 4 40",
+    "rate 3 --exposure 2.5",
+    "proportions 7/34 1/34",
+    "coverage --design proportions",
     "mean data.csv",
     "compare --n 30",
     "plan --p 0.1 --width 0.05",

@@ -23,6 +23,12 @@ for statistic in ("mean", "median", "std"):
 open("data.csv", "w").write("x\\n1\\n2\\n5\\n9\\n")
 for command in (
     "binomial 4 40",
+    "rate 2 --background 3",
+    "proportions 7/34 1/34",
+    "paired 1 1 7 12",
+    "rates 15/19 41/28",
+    "coverage --design proportions",
+    "compare --design rate",
     "mean data.csv",
     "resample data.csv",
     "compare --n 30",
