@@ -1,6 +1,7 @@
 """A user's JAX function as the statistic. It is compiled for the shape of its resamples."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -74,7 +75,10 @@ class JaxStatistic(OfWholeResamples):
             )
 
     def of_each(self, numbers: Array, sample: Given, drawn: Callable[[], Drawn]) -> Array:
-        resamples = stored(lambda: sample.resamples(drawn(), _take, _repeat), numbers[0] >= 0)
+        always = numbers[0] >= 0
+        if any(getattr(layout, "members", None) is not None for layout in sample.layouts):
+            drawn = functools.partial(stored, drawn, always)  # or each row draws its cluster again
+        resamples = stored(lambda: sample.resamples(drawn(), _take, _repeat), always)
         return jax.vmap(self)(*resamples)
 
     def route(self, sample: Given, resamples: int) -> Route:

@@ -35,8 +35,12 @@ _USAGE = "method(*data, alpha)"
 _SECONDS_PER_HOST_CALL = 2e-4
 _SECONDS_PER_VALUE = 1e-8
 _BYTES_PER_VALUE = 64
-# A sum over a sample is a plain loop over the lanes, which a library call only slows.
-_OPTIONS = (*ARITHMETIC, ("xla_cpu_experimental_ynn_fusion_type", ""))
+# A sum over a sample is one plain loop over the lanes, which a library call or a tree only slows.
+_OPTIONS = (
+    *ARITHMETIC,
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
+)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -83,7 +83,7 @@ def clusters(count: int = 500) -> Iterator[Row]:
         mean_of_totals,
     )
     table = values[: 4 * count].reshape(count, 4)
-    options = {"clusters": np.arange(table.size) // 4, "resamples": 10_000}
+    options = {"clusters": np.arange(table.size) // 4, "resamples": 30_000}
     for case, ours, theirs in (
         ("median", "median", np.median),
         ("a user's function (std)", lambda rows: jnp.std(rows), np.std),
@@ -95,7 +95,7 @@ def clusters(count: int = 500) -> Iterator[Row]:
         yield compared(
             f"{case} of {count} clusters of 4",
             functools.partial(jconf.resample_interval, table.ravel(), ours, **options),
-            functools.partial(scipy_interval, (np.arange(count),), of_clusters, 10_000, 0),
+            functools.partial(scipy_interval, (np.arange(count),), of_clusters, 30_000, 0),
         )
 
 

@@ -110,6 +110,8 @@ def test_what_is_left_out_or_chosen_is_reported(cli):
     outcome = cli("mean", "gaps.csv", *"--weights w --clusters id --compare arm".split())
     for said in ("left out 2 rows", "took 'NA' as one of the clusters", "Comparing p - q"):
         assert said in outcome.err
+    ROWS.to_csv("rows.csv", index=False)
+    assert "9 of the rows, of 'none'" in cli(*f"mean rows.csv -c hours {TWO}".split()).err
     Path("gaps.csv").write_text("x,w\n1,1\n2,-3\n")
     assert "row 3: --weights must not be negative" in cli("mean", "gaps.csv", "--weights", "w").err
 
