@@ -22,8 +22,8 @@ def _shortest(prior: float) -> Search:
     def search(x: Array, y: Array, setting: Setting) -> Array:
         xp, a, b = namespace(x, y), x + prior, y + prior
         alpha, has_a_peak = xp.minimum(2 * setting.tail, 0.999), (a > 1) & (b > 1)
-        shapes = (xp.where(has_a_peak, shape, 2.0) for shape in (a, b))
-        inside = shortest_log_odds(*shapes, alpha, setting.z)[0]
+        first, second = (xp.where(has_a_peak, shape, 2.0) for shape in (a, b))
+        inside = shortest_log_odds(first, second, alpha, setting.z)[0]
         to_the_top = beta_log_odds(a, b, alpha, -xp.ndtri(alpha))
         return xp.where(has_a_peak, inside, xp.where(a > b, to_the_top, -xp.inf))
 

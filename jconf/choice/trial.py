@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jconf.arguments.confidence import Side
 from jconf.arguments.numbers import Floats, real_number
 from jconf.choice.search import fraction
 from jconf.counts.kernel import Shape
@@ -106,7 +107,7 @@ class WidthGoal:
     def of(cls, trial: Trial, width: Any) -> "WidthGoal":
         if trial.method.confidence.side != "two-sided":
             raise ValueError("a width needs a two-sided interval; for one side, give a margin")
-        if trial.method.design.contrast == "difference":
+        if not trial.method.design.is_ratio:
             return cls(trial, fraction("width", width))
         if (width := real_number("width", width)) <= 0:
             raise ValueError(f"width must be above 0, got {width:g}")
@@ -115,7 +116,7 @@ class WidthGoal:
     def guess(self) -> float:
         trial, z = self.trial, self.trial.method.confidence.z
         half = max(self.width, 1e-20) / 2
-        if trial.method.design.contrast != "difference":
+        if trial.method.design.is_ratio:
             half = math.asinh(half / trial.truth)
         return z**2 * trial.variance() / half**2 + (1 + z**2) / (2 * half)
 
@@ -139,13 +140,13 @@ class PowerGoal:
     trial: Trial
     limit: float
     """What the bound must clear."""
-    side: str
+    side: Side
     power: float
 
     @classmethod
     def of(cls, trial: Trial, margin: Any, power: Any) -> "PowerGoal":
         limit, side = real_number("margin", margin), trial.method.confidence.side
-        if trial.method.design.contrast == "difference":
+        if not trial.method.design.is_ratio:
             if abs(limit) >= 1:
                 fraction("margin", abs(limit))
             side = "upper" if side == "upper" else "lower"
@@ -167,13 +168,13 @@ class PowerGoal:
         method = self.trial.method
         if method.confidence.side == "two-sided" and method.shape is not Shape.NOT_ASSURED:
             # The same bound, without the work for the other.
-            one_side = method.confidence._replace(alpha=method.confidence.alpha / 2, side=self.side)  # type: ignore[arg-type]
+            one_side = method.confidence._replace(alpha=method.confidence.alpha / 2, side=self.side)
             method = dataclasses.replace(method, confidence=one_side)
         return self.trial.misses(method, n, self.limit)[int(self.side == "upper")]
 
     def guess(self) -> float:
         truth, z = self.trial.truth, self.trial.method.confidence.z
-        is_ratio = self.trial.method.design.contrast != "difference"
+        is_ratio = self.trial.method.design.is_ratio
         distance = abs(math.log(truth / self.limit) if is_ratio else truth - self.limit)
         reach = max(z + NormalDist().inv_cdf(self.power), 0)
         return reach**2 * self.trial.variance() / distance**2 + 1 / distance

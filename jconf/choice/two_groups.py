@@ -157,6 +157,6 @@ def _goal(
     if (width is None) == (margin is None) or (margin is None) != (power is None):
         raise ValueError("give either a width, or a margin and a power")
     trial = Trial(resolved, truths, allocation)
-    if np.isnan(trial.truth) or (resolved.design.range[1] == np.inf and trial.truth in (0, np.inf)):
+    if np.isnan(trial.truth) or (resolved.design.is_ratio and trial.truth in (0, np.inf)):
         raise ValueError(f"the true ratio must be above 0 and finite, got {trial.truth:g}")
     return WidthGoal.of(trial, width) if margin is None else PowerGoal.of(trial, margin, power)

@@ -168,20 +168,22 @@ def _of_proportions(names: Any, wanted: Confidence, given: dict[str, Any]) -> Su
 
 def _of_pairs(names: Any, wanted: Confidence, given: dict[str, Any]) -> Summary:
     both = given.get("p_both")
-    axes = ((1 - (both or 0)) * grid for grid in _GRID)
+    first, second = ((1 - (both or 0)) * grid for grid in _GRID)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* cells are NaN")
         study = jconf.paired_coverage(
-            names, given["n"], *axes, p_both=both, progress=True, **wanted._asdict()
-        )  # type: ignore[misc]
+            names, given["n"], first, second, both, progress=True, **wanted._asdict()
+        )
     return summary_of_a_grid(study.isel(n=0)), f"{given['n']:.0f} pairs, on a grid"
 
 
 def _of_rates(names: Any, wanted: Confidence, given: dict[str, Any]) -> Summary:
     low, high = parse_span("--mean", given.get("mean", "0:30"))
     options = {key: value for key, value in given.items() if key != "mean"}
-    axes = (low + (high - low) * grid for grid in _GRID)
-    study = jconf.two_rate_coverage(names, *axes, progress=True, **options, **wanted._asdict())
+    rate1, rate2 = (low + (high - low) * grid for grid in _GRID)
+    study = jconf.two_rate_coverage(
+        names, rate1, rate2, progress=True, **options, **wanted._asdict()
+    )
     return summary_of_a_grid(study), f"{subject_of(study)}, on a grid from {low:g} to {high:g}"
 
 

@@ -1,5 +1,7 @@
 """`jconf proportions`."""
 
+from typing import Any
+
 import jconf
 from jconf.cli.designs import (
     Group,
@@ -49,17 +51,21 @@ def proportions(
     groups = [fractions(text, "successes/trials, such as 7/34") for text in (first, second)]
     if (strata := len(groups[0])) != len(groups[1]):
         raise ValueError(f"the first group has {strata} strata and the second {len(groups[1])}")
-    counts = [
+    x1, n1, x2, n2 = [
         each if strata > 1 else each[0] for group in groups for each in zip(*group, strict=True)
     ]
     names = (
         (first, second) if strata == 1 else ("the first group", f"the second in {strata} strata")
     )
     defaults = _OVER_STRATA if strata > 1 else main_methods("proportions", wanted, contrast)
-    options = {"contrast": contrast, "strata_axis": 0 if strata > 1 else None, **wanted._asdict()}
+    options: dict[str, Any] = {
+        "contrast": contrast,
+        "strata_axis": 0 if strata > 1 else None,
+        **wanted._asdict(),
+    }
     side_by_side(
         chosen_methods(methods, defaults, out),
-        lambda method: jconf.two_proportion_interval(*counts, method=method, **options),  # type: ignore[misc]
+        lambda method: jconf.two_proportion_interval(x1, n1, x2, n2, method, **options),
         compared(contrast, *names),
         wanted,
         out,

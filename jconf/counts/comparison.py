@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jconf.counts.design import Design
 from jconf.counts.setting import Bounds, Setting
@@ -28,8 +28,6 @@ class Score(NamedTuple):
 
 class Comparison(Design):
     """Tests work on the *link* scale, t: a difference itself, or the logarithm of a ratio."""
-
-    is_ratio: ClassVar[bool] = False
 
     def swapped(self, data: Data) -> Data:
         return *data[2:], *data[:2]

@@ -38,6 +38,7 @@ class Design(abc.ABC):
     help: ClassVar[str]
     """The entries of a kernel's docstring for the data."""
     contrast: ClassVar[str]
+    is_ratio: ClassVar[bool] = False
     has_contrasts: ClassVar[bool] = False
     """Whether there are others to choose from."""
     range: ClassVar[tuple[float, float]] = (0.0, math.inf)

@@ -21,7 +21,8 @@ def hypergeometric_tails(
 
 def _beyond(*table: Array) -> Array:
     """The chance of a larger first cell, over that of this one. It stops short of overflow."""
-    xp, like = namespace(*table), sum(table)
+    xp = namespace(*table)
+    like: Array = sum(table)
     precision = xp.finfo(like.dtype)
     negligible, huge = float(precision.eps) ** 1.25, float(precision.max) ** 0.5
 

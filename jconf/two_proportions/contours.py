@@ -17,9 +17,9 @@ _SIDEWAYS = np.array([-1.0, 0.0, 1.0])
 
 
 class Highest(NamedTuple):
-    probability: Floats
-    p1: Floats
-    p2: Floats
+    probability: Any
+    p1: Any
+    p2: Any
 
 
 def _on_the_contour(design: TwoProportions, t: Floats, angle: Floats) -> Chances:
@@ -74,7 +74,7 @@ class Contours:
         masks, count = masks.astype(np.float64), int(self.points * np.max(_stretch(self.design, t)))
         step, sets = math.pi / count, np.arange(len(t))[:, None]
         with np.errstate(all="ignore"):
-            grid = step * np.arange(-1, count + 2)
+            grid: Any = step * np.arange(-1, count + 2)
             logs = np.log(self.probabilities(masks, t, grid[None]) + 1e-300)
             shift, top = _vertex(logs[:, :-2], logs[:, 1:-1], logs[:, 2:])
             is_peak = logs[:, 1:-1] >= np.maximum(logs[:, :-2], logs[:, 2:])

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from jconf.arguments.numbers import rounded_to
 from jconf.counts.comparison import Comparison, Data, Score
@@ -21,6 +21,8 @@ class TwoProportions(Comparison):
     example = 7, 34, 2, 34
     help = "x1, n1, x2, n2\n    Successes and trials in the first group and in the second."
     has_contrasts = True
+    fit: ClassVar[Any]
+    """Its function in `restricted`."""
 
     def rules(self, *data: Array) -> Iterator[Rule]:
         yield from trial_rules(("x1", "n1"), *data[:2])
@@ -32,10 +34,6 @@ class TwoProportions(Comparison):
 
     def is_empty(self, *data: Array) -> Any:
         return (data[1] == 0) | (data[3] == 0)
-
-    @staticmethod
-    @abc.abstractmethod
-    def fit(t: Array, x1: Array, n1: Array, x2: Array, n2: Array) -> Chances: ...
 
     @abc.abstractmethod
     def truth(self, p1: Array, p2: Array) -> Array:

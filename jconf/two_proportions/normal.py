@@ -57,7 +57,8 @@ def newcombe(table: Data, setting: Setting, design: TwoProportions) -> Array:
     ----------
     Newcombe (1998), Statistics in Medicine 17, 873-890; his method 10.
     """
-    arms = wilson_arm(*table[:2], setting.z), wilson_arm(*table[2:], setting.z)
+    x1, n1, x2, n2 = table
+    arms = wilson_arm(x1, n1, setting.z), wilson_arm(x2, n2, setting.z)
     return design.estimate(*table) + mover_difference(*arms)
 
 

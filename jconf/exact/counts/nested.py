@@ -78,7 +78,7 @@ class Cells:
         with repeated(len(parts)):
             return np.concatenate([work(self.at(part)) for part in parts], axis=-1)
 
-    def total(self, lanes: Lanes, values: Floats) -> Floats:
+    def total(self, lanes: Lanes, values: Any) -> Any:
         return np.bincount(lanes.cell, lanes.weight * values, len(self.compared))
 
     def bounds(self, method: Method, lanes: Lanes, x1: Floats, at: Any = slice(None)) -> Floats:
@@ -111,7 +111,7 @@ def misses_by_cuts(method: Method, cells: Cells) -> Floats:
     def work(cells: Cells) -> Floats:
         lanes, misses = cells.lanes(confidence.alpha), np.zeros((2, len(cells.compared)))
         route = choose_route(2 * len(lanes.x2) * HOST_SECONDS_PER_TAIL)
-        for side in np.flatnonzero([confidence.has_lower, confidence.has_upper]):
+        for side in np.flatnonzero([confidence.has_lower, confidence.has_upper]).tolist():
             cuts = _cuts(method, cells, lanes, side)
             tails = count_tails(route, cells.family, cuts, lanes.size, lanes.truth, is_below=side)
             misses[side] = cells.total(lanes, tails)

@@ -139,10 +139,8 @@ class PairedStudy(CountStudy):
     def seconds(self, method: Method, grid: Grid) -> float:
         (n,), alpha = grid[0], self.confidence.alpha
         first, second, both = self._chances(grid)
-        some = (
-            axis.ravel() for axis in np.meshgrid(*(p[:: 1 + len(p) // 20] for p in (first, second)))
-        )
-        cells = _cells(n, 0, *some, first[:1])
+        few, others = np.meshgrid(*(p[:: 1 + len(p) // 20] for p in (first, second)))
+        cells = _cells(n, 0, few.ravel(), others.ravel(), first[:1])
         inner, outer = cells.lengths(alpha)
         count, per_bound = len(first) * len(second), method.seconds() / 4
         cut = cut_seconds(outer, per_bound) + SAMPLES_OF_A_WIDTH * per_bound
@@ -163,12 +161,15 @@ class PairedStudy(CountStudy):
             if len(i):
                 out[:, i, j, k] = self._at(method, n, first[i], second[j], p_both)
 
-    def _at(self, method: Method, n: float, first: Floats, second: Floats, p_both: float) -> Floats:
+    def _at(self, method: Method, n: float, first: Floats, second: Floats, p_both: float) -> Any:
         compared = difference(first, second)
         if not _reads_concordant_pairs(method):
             return _sums(method, _cells(n, 0.0, first, second, compared), self.width)
         start, end = BINOMIAL.window(n, p_both, self.confidence.alpha)
-        counts, shares = np.arange(start, end + 1), (_share(first, p_both), _share(second, p_both))
+        counts, shares = (
+            np.arange(float(start), float(end) + 1),
+            (_share(first, p_both), _share(second, p_both)),
+        )
         with repeated(len(counts)):
             return sum(
                 chance * _sums(method, _cells(n, both, *shares, compared), self.width)

@@ -95,7 +95,8 @@ class RateStudy(CountStudy):
 
     def fill(self, method: Method, grid: Grid, out: Floats) -> None:
         (signals,), summing, interpolating = grid, *self._host_seconds(method, grid[0])
-        means, rest = signals + self.background, slice(None)
+        means = signals + self.background
+        rest: Any = slice(None)
         low, high = max(means.min(), _LEAST_INTERPOLATED), means.max()
         if interpolating < summing and high > 1.001 * low:
             table = bounds_for_the_mean(method, self.background, (low, high))
@@ -105,7 +106,7 @@ class RateStudy(CountStudy):
             interpolated(runs, means, out[:2])
             if self.width:
                 out[2] = self._widths(method, low, high, means)
-            rest = np.flatnonzero(means < low)  # type: ignore[assignment]
+            rest = np.flatnonzero(means < low)
         if len(means[rest]):
             counted, sizes = by_count(method, self.background), np.ones_like(means[rest])
             sums = window_sums(

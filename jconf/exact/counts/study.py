@@ -105,7 +105,7 @@ class CountStudy(abc.ABC):
         return [1, *shape]
 
     def blocks(self, grid: Grid, shape: list[int]) -> Iterator[Block]:
-        runs = [
+        runs: list[Any] = [
             list(enumerate(each[start : start + k] for start in range(0, len(each), k)))
             for each, k in zip(grid, shape[1:], strict=True)
         ]

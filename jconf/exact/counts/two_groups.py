@@ -80,9 +80,8 @@ def independent_sums(
         return table_sums(method, first, second, compared, width)
     sums = np.zeros((5 if width else 2, *compared.shape))
     for a, b in _rest(rows, columns):
-        sums[:, *np.ix_(a, b)] = table_sums(
-            method, first.at(a), second.at(b), compared[np.ix_(a, b)], width
-        )
+        i, j = np.ix_(a, b)
+        sums[:, i, j] = table_sums(method, first.at(a), second.at(b), compared[i, j], width)
     i, j = np.nonzero(rows[:, None] & columns)
     sizes = np.full(len(i), first.size), np.full(len(i), second.size)
     cells = Cells(
@@ -121,7 +120,7 @@ class TwoGroupStudy(CountStudy):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        is_open = self.width and self.methods[0].design.is_ratio  # type: ignore[attr-defined]
+        is_open = self.width and self.methods[0].design.is_ratio
         return (*super().variables, *(("unbounded", "bounded_width") if is_open else ()))
 
     @abc.abstractmethod
