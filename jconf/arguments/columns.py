@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jconf.arguments.numbers import real_array
+from jconf.runtime.arrays import namespace
 
 
 class NamedColumns:
@@ -28,6 +29,8 @@ class NamedColumns:
         return cls(columns)
 
     def __getitem__(self, name: Any) -> Any:
+        if isinstance(name, list):
+            return NamedColumns({each: self[each] for each in name})
         if name not in self._columns:
             raise KeyError(f"{name!r} is not among the columns of numbers, {list(self._columns)}")
         return self._columns[name]
@@ -36,6 +39,14 @@ class NamedColumns:
         if name not in vars(self).get("_columns", ()):
             raise AttributeError(f"the table has no column {name!r}")
         return self._columns[name]
+
+    def keys(self) -> Any:
+        return self._columns.keys()
+
+    def to_numpy(self) -> Any:
+        """The columns side by side, as in `rows[["x", "z"]].to_numpy() @ beta`."""
+        columns = list(self._columns.values())
+        return namespace(*columns).stack(columns, axis=-1)
 
     def take(self, rows: Any) -> "NamedColumns":
         return NamedColumns({name: column[rows] for name, column in self._columns.items()})

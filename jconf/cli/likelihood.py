@@ -1,9 +1,11 @@
 """`jconf likelihood`: intervals for the parameters of a log-likelihood in a Python file."""
 
+import re
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from jconf.arguments.numbers import check_seed
 from jconf.cli.data import DEFAULT_DATA, DataOptions, load_columns
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
@@ -27,78 +29,160 @@ def likelihood(
     *,
     init: Annotated[list[str], Parameter(allow_leading_hyphen=True)],
     methods: Methods = None,
+    of: str | None = None,
+    parameters: Entries = None,
+    fixed: Entries = None,
     bounds: Entries = None,
     scale: Entries = None,
     explore: Annotated[bool, Parameter(negative="--no-explore")] = True,
+    simulate: str | None = None,
+    reps: float = 10_000,
+    seed: int = 0,
+    covariance: Annotated[bool, Parameter(negative="")] = False,
+    profile: str | None = None,
     data: DataOptions = DEFAULT_DATA,
     confidence: ConfidenceOptions = DEFAULT_CONFIDENCE,
     output: OutputOptions = DEFAULT_OUTPUT,
 ) -> None:
-    """Wald, Terrell and profile intervals for your log-likelihood.
+    """Wald, Terrell, profile and calibrated intervals for your log-likelihood.
 
     Parameters
     ----------
     model
-        FILE.py:NAME of a JAX function loglik(theta, *columns). The file is run.
+        FILE.py:NAME of a function loglik(theta, *columns), best in JAX. The file is run.
     file
         The data: CSV, TSV, xlsx or a list of numbers; - is standard input. Each --column becomes
         one argument, in the order given. Leave it out if the function needs no data.
     init
         Where to start: 1.5 for a number, 0,1 for an array, or mu=0,sigma=1 for a dictionary.
     methods
-        wald, terrell or profile; all three by default.
+        wald, terrell, profile or calibrated. By default all, the last only with --simulate.
+    of
+        FILE.py:NAME of a function of theta, which gets the intervals in place of the parameters.
+    parameters
+        The only parameters that need an interval, by name or place: mu,sigma or 0,2
+    fixed
+        Parameters to hold, by name or place: sigma=1 or 2=0.5
     bounds
         LOWER:UPPER, where either may be left out: 0: or 0:1,0: or sigma=0:
     scale
         Where wald and terrell are formed: identity, log or logit; or sigma=log
     explore
         Look far from the estimate for a higher maximum.
+    simulate
+        FILE.py:NAME of a function simulate(key, theta) that returns the columns, for calibrated.
+    reps
+        How many data sets calibrated simulates at each value that it tries.
+    seed
+        Fixes those data sets.
+    covariance
+        Give the covariance matrix of the free parameters in place of the intervals.
+    profile
+        Give this parameter's profile log-likelihood as numbers in place of the intervals.
     """
     checked = confidence.checked()
-    output.check(file, model.rpartition(":")[0])
-    start = _parse_entries("--init", init, _parse_start)
+    output.check(file, *(name.rpartition(":")[0] for name in (model, of, simulate) if name))
+    if covariance and profile is not None:
+        raise ValueError("--covariance and --profile each replace the table; give one of them")
+    held = _parse_entries("--fixed", fixed, lambda text: _parse_number("--fixed", text))
+    if held is not None and not isinstance(held, dict):
+        raise ValueError("--fixed needs names or places, as in sigma=1 or 2=0.5")
+    start = _parse_entries("--init", init, lambda text: _parse_number("--init", text))
     limits = _parse_entries("--bounds", bounds, _parse_limits)
     scales = _parse_entries("--scale", scale, str)
     if file is None and data != DEFAULT_DATA:
         raise ValueError("options for a data file need a data file; name it after the model")
     columns = {} if file is None else load_columns(file, data)
     from jconf.files.usercode import load_function
-    from jconf.likelihood.ends import METHODS, check_method
+    from jconf.likelihood.ends import CALIBRATED, METHODS, check_method
+    from jconf.likelihood.one_fit import OneFit
     from jconf.likelihood.problem import check_problem
-    from jconf.likelihood.result import records_of
     from jconf.runtime.precision import float64
+    from jconf.simulation import likelihood_calibration as calibrating
 
-    names = {name: check_method(name) for name in method_names(methods, METHODS)}
-    loglik = load_function(model)
-    with float64(prefers_cpu=True), user_prints_aside():
-        problem = check_problem(
-            loglik, start, tuple(columns.values()), bounds=limits, scale=scales, explore=explore
-        )
-        fits = {method: problem.fit_one(method, checked) for method in names.values()}
-    labels, maximum = problem.model.layout.labels, float(problem.peak.value)
-    records = [
-        {"interval": name, **records_of(fits[method])[index], "loglik": maximum}
-        for index in range(len(labels))
-        for name, method in names.items()
-    ]
+    usual = (*METHODS, CALIBRATED) if simulate else METHODS
+    usual = usual if profile is None and not covariance else ("profile" if profile else "wald",)
+    names = {name: check_method(name) for name in method_names(methods, usual)}
+    if (simulates := CALIBRATED in names.values()) != (simulate is not None):
+        raise ValueError("the method calibrated and --simulate FILE.py:NAME go together")
+    if simulates:
+        reps, seed = calibrating.check_calibration_reps("--reps", reps, checked), check_seed(seed)
+    options = {
+        "of": of and load_function(of),
+        "parameters": parameters and list(map(_as_key, _split(parameters))),
+        "fixed": held and {_as_key(name): value for name, value in held.items()},
+        "bounds": limits,
+        "scale": scales,
+    }
+    loglik, draw_data = load_function(model), simulate and load_function(simulate)
+    with float64(prefers_cpu=not simulates), user_prints_aside():
+        arguments = loglik, start, tuple(columns.values())
+        problem = check_problem(*arguments, will_simulate=simulates, **options)
+        if profile is not None:
+            problem.about(_as_key(profile))
+        if simulates:
+            calibration = calibrating.check_calibration(
+                problem, draw_data, int(reps), checked, None
+            )
+        one = OneFit(problem, explore)
+        fits = one.fits((method for method in names.values() if method != CALIBRATED), checked)
+        if simulates:
+            fits[CALIBRATED] = calibrating.calibrate_one(one, calibration, seed, True)
+        request, first = problem.request, next(iter(fits.values()))
+        records = _records(request, {name: fits[method] for name, method in names.items()})
+        rows = [_for_reading(record) for record in records]
+        if covariance:
+            rows = records = [
+                {"parameter": label, **dict(zip(request.free_labels, row, strict=True))}
+                for label, row in zip(request.free_labels, first.covariance.tolist(), strict=True)
+            ]
+        elif profile is not None:
+            rows = records = first.profile(_as_key(profile)).to_dataframe().to_dict("records")
     count = "".join(f"n = {len(column):,}, " for column in list(columns.values())[:1])
-    title = f"{model}, {describe_confidence(*checked)} ({count}maximum {maximum:.8g})"
+    title = f"{model}, {describe_confidence(*checked)} ({count}maximum {first.loglik:.8g})"
 
     def draw() -> Any:
         from jconf.plot.profiles import draw_profiles
 
-        with float64(prefers_cpu=True):
-            return draw_profiles(problem, fits, checked, labels)
+        with float64(prefers_cpu=True), user_prints_aside():
+            return draw_profiles(problem, fits, checked, request.places.tolist())
 
-    rows = [_for_reading(record) for record in records]
     report(records, output, title=title, draw=draw, show=lambda: print_table(rows, title))
+
+
+def _records(request: Any, fits: dict[str, Any]) -> list[dict[str, Any]]:
+    from jconf.likelihood.result import records_of
+
+    each = {name: records_of(fit) for name, fit in fits.items()}
+    records = [
+        {"interval": name, **each[name][place], "loglik": float(fit.loglik)}
+        for place in request.places
+        for name, fit in fits.items()
+    ]
+    # Beside a calibrated interval the others have no simulation, and so no error from one.
+    blank = dict.fromkeys(max(records, key=len), 0.0)
+    blank |= {"failed": 0} if "failed" in blank else {}
+    return [blank | record for record in records]
 
 
 def _for_reading(record: dict[str, Any]) -> dict[str, Any]:
     lower, upper = record["lower_status"], record["upper_status"]
     status = lower if lower == upper else f"lower {lower}, upper {upper}"
     shown = ("parameter", "interval", "estimate", "lower", "upper", "se")
-    return {**{name: record[name] for name in shown}, "status": "ok" if record["ok"] else status}
+    row = {**{name: record[name] for name in shown}, "status": "ok" if record["ok"] else status}
+    if "failed" in record:
+        errors = record["lower_mc_se"], record["upper_mc_se"]
+        row["mc_se"] = "{:.2g}, {:.2g}".format(*errors) if any(errors) else ""
+    return row
+
+
+def _split(given: list[str]) -> list[str]:
+    """At the commas, but for those in a label such as w[0,1]."""
+    return [entry.strip() for entry in re.split(r",(?![^\[]*\])", ",".join(given))]
+
+
+def _as_key(name: str) -> str | int:
+    return int(name) if name.removeprefix("-").isdecimal() else name
 
 
 def _parse_entries(option: str, given: list[str] | None, parse: Any) -> Any:
@@ -107,7 +191,7 @@ def _parse_entries(option: str, given: list[str] | None, parse: Any) -> Any:
         return None
     groups: dict[str | None, list[Any]] = {}
     name = None
-    for entry in ",".join(given).split(","):
+    for entry in _split(given):
         if "=" in entry:
             name, entry = (part.strip() for part in entry.split("=", 1))
             if not name or name in groups or None in groups:
@@ -119,12 +203,12 @@ def _parse_entries(option: str, given: list[str] | None, parse: Any) -> Any:
     return values.get(None, values)
 
 
-def _parse_start(text: str) -> float:
+def _parse_number(option: str, text: str) -> float:
     try:
         return float(text)
     except ValueError:
         raise ValueError(
-            f"--init: {text!r} is not a number; write 1.5, or 0,1, or mu=0,sigma=1"
+            f"{option}: {text!r} is not a number; write 1.5, or 0,1, or mu=0,sigma=1"
         ) from None
 
 

@@ -1,41 +1,149 @@
-"""The profile log-likelihood on a grid, for drawing it."""
+"""The profile log-likelihood at given values, as numbers and for drawing it."""
+
+import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jconf.arguments.numbers import Floats
-from jconf.likelihood.derivatives import Objective
+from jconf.arguments.labels import Axes
+from jconf.arguments.numbers import Floats, grid_axis
+from jconf.arguments.warning import warn
+from jconf.likelihood.chunks import chunk_length, filled, in_chunks, take_chunk
+from jconf.likelihood.data import batch_length
+from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick, select
+from jconf.likelihood.held import EASY_STEPS, Profile, Trail, margin_at
+from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak
 from jconf.likelihood.problem import Problem
-from jconf.likelihood.profile import first_trend, predict, profile_at
+from jconf.likelihood.result import LikelihoodFit, LikelihoodWarning
+from jconf.likelihood.status import Status
+from jconf.results.frames import Tabular
 from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.precision import float64
 
-_POINTS_PER_SIDE = 100
-
-
-def profile_curve(problem: Problem, index: int, left: float, right: float) -> tuple[Floats, Floats]:
-    """Values of a parameter on both sides of its estimate, and the profile less its maximum."""
-    peak = problem.peak
-    centre = float(np.asarray(peak.point)[index])
-    grid = np.linspace([centre, centre], [left, right], _POINTS_PER_SIDE, axis=1)
-    chosen = np.arange(problem.model.layout.size) == index
-    values = np.asarray(problem.run(_walk, (), problem.data, peak, chosen, grid))
-    return np.r_[grid[0, ::-1], grid[1]], np.r_[values[0, ::-1], values[1]]
+_POINTS_PER_SIDE = 50
+_MOST_STRIDES, _MOST_FAILURES = 400, 8
 
 
-def _walk(objective: Objective, peak: Peak, chosen: Array, grid: Array) -> Array:
-    """Along each row of the grid, starting each maximization where the last one ended."""
-    xp = namespace(chosen, grid)
+class _Curve(NamedTuple):
+    values: Floats
+    loglik: Floats
 
-    def step(last: tuple[Array, Array], target: Array) -> tuple[tuple[Array, Array], Array]:
-        start = predict(*last, chosen, target, peak.domain)
-        is_allowed = peak.domain.holds(start).all()
-        here = profile_at(objective, start, chosen, peak.domain, ~is_allowed)
-        is_good = is_allowed & here.is_maximal
-        chord = here.restart - last[0]
-        run = xp.where(chosen, chord, 0.0).sum()
-        trend = xp.where(is_good & (run != 0), chord / run, last[1])
-        point = xp.where(is_good, here.restart, last[0])
-        return (point, trend), xp.where(is_good, here.value - peak.value, xp.nan)
 
-    first = peak.point, first_trend(peak, chosen)
-    return xp.map(lambda targets: xp.scan(step, first, targets)[1], grid)
+class ProfileCurve(_Curve, Tabular):
+    """A quantity's values and the profile log-likelihood there, with its `deviance`."""
+
+    deviance: Any = None
+    """Twice the drop from the maximum."""
+
+    def _table(self) -> tuple[dict[str, Any], Axes]:
+        return {"value": self.values, "loglik": self.loglik, "deviance": self.deviance}, ()
+
+
+def profile_of_fit(
+    problem: Problem, start: Floats, fit: LikelihoodFit, parameter: Any, values: Any
+) -> ProfileCurve:
+    own = dataclasses.replace(problem.about(parameter), start=start)
+    grid = None if values is None else grid_axis("values", values)
+    # The interval's ends say how far to go, if the fit has them for this quantity.
+    ends = np.full((*np.shape(fit.loglik), 2), np.nan)
+    if own.request.results is problem.request.results:
+        columns, place = fit._columns()[1], own.request.places[0]
+        for side, name in enumerate(("lower", "upper")):
+            is_open = columns[f"{name}_status"][..., place] == Status.NOT_REQUESTED.words
+            ends[..., side] = np.where(is_open, np.nan, columns[name][..., place])
+    with float64(prefers_cpu=own.devices is None):
+        if own.devices is None:
+            own = own.alone()
+            curve = ProfileCurve(*_of_chunk(own, own.data, grid, ends))
+        else:
+            curve = ProfileCurve(*_of_batch(own, grid, ends))
+    curve.deviance = 2 * (np.asarray(fit.loglik)[..., None] - curve.loglik)
+    if values is not None and (missing := np.isnan(curve.loglik).sum()):
+        warn(
+            f"The profile is NaN at {missing:,} of the values: they are beyond the bounds or where "
+            "the log-likelihood is finite, or the other parameters have no maximum there.",
+            LikelihoodWarning,
+        )
+    return curve
+
+
+def _of_batch(problem: Problem, grid: Floats | None, ends: Floats) -> list[Floats]:
+    length = batch_length(problem.data)
+    chunk, parts = chunk_length(problem, length), []
+    for rows in in_chunks(range(length), chunk):
+        own = filled(ends[rows], len(rows) if problem.route.is_host else chunk)
+        curve = _of_chunk(problem, take_chunk(problem, rows, chunk), grid, own)
+        parts.append([part[: len(rows)] for part in curve])
+    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+
+def _of_chunk(problem: Problem, data: Any, grid: Any, ends: Floats) -> tuple[Floats, Floats]:
+    peak = problem.find_peak(data)
+    estimate, se = peak.margins.estimate, peak.margins.se
+    if grid is None:
+        reach = np.where(np.isfinite(se), 3 * se, size_of(estimate)) * [-1, 1]
+        reach = np.where(np.isfinite(ends) & (ends != estimate), 1.25 * (ends - estimate), reach)
+        lowest, highest = problem.request.limits
+        if not problem.request.of:
+            indices = problem.request.setting.indices
+            lowest, highest = (side[..., indices] for side in peak.domain)
+        left, right = np.split(np.clip(estimate + reach, lowest, highest) - estimate, 2, axis=-1)
+        shares = np.linspace(-1, 1, 2 * _POINTS_PER_SIDE + 1)
+        grid = estimate + np.abs(shares) * np.where(shares < 0, left, right)
+    grid = np.broadcast_to(grid, (*estimate.shape[:-1], grid.shape[-1])).copy()
+    order = np.argsort(grid, axis=-1)
+    found = problem.run(_walk, (), data, peak, np.take_along_axis(grid, order, -1))
+    return grid, np.take_along_axis(found, np.argsort(order, axis=-1), -1)
+
+
+def _walk(objective: Objective, quantities: Quantities, peak: Peak, grid: Array) -> Array:
+    """Outwards from the estimate along a rising grid, each climb starting from the last."""
+    xp, margin = namespace(grid), margin_at(peak, 0)
+    profile = Profile.of(objective, quantities, quantities.indices[0], peak.domain, peak.widths)
+    limits = Box(*(pick(side, profile.chosen) for side in profile.domain))
+    first = xp.where(xp.isfinite(margin.se), margin.se, 0.1 * size_of(margin.centre))
+    # A bound itself is stood in for by a point just inside.
+    inward = xp.where(grid == limits.lower, 1.0, xp.where(grid == limits.upper, -1.0, 0.0))
+    targets = grid + inward * epsilon(grid) ** 0.75 * xp.maximum(first, xp.abs(grid))
+    is_allowed = limits.holds(targets) & (peak.status <= Status.SINGULAR)
+
+    def one_side(row: tuple[Array, Array, Array]) -> Array:
+        outward, targets, is_allowed = row
+        is_wanted = is_allowed & (outward * (targets - margin.centre) >= 0)
+        state = profile.set_out(peak, margin, outward * first), first
+        return xp.scan(
+            lambda state, row: _follow(profile, *state, *row), state, (targets, is_wanted)
+        )[1]
+
+    rows = xp.array([-1.0, 1.0]), *(xp.stack([a[::-1], a]) for a in (targets, is_allowed))
+    below, above = xp.map(one_side, rows)
+    return xp.where(targets < margin.centre, below[::-1], above)
+
+
+def _follow(
+    profile: Profile, trail: Trail, stride: Array, target: Array, is_wanted: Array
+) -> tuple[tuple[Trail, Array], Array]:
+    """The profile at `target`, reached in strides that are short enough not to lose the ridge."""
+    xp = namespace(target)
+
+    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        trail, stride, _, strides, failures, done = state
+        origin = pick(trail.base, profile.chosen)
+        trial = xp.clip(target, origin - stride, origin + stride)
+        here = profile.at(trail.predict(profile.chosen, trial, profile.domain), done)
+        is_good, tried = here.is_maximal, xp.abs(trial - origin)
+        longer = xp.where(here.steps > EASY_STEPS, stride, xp.maximum(stride, 2 * tried))
+        has_arrived, failures = is_good & (trial == target), failures + ~is_good
+        return (
+            select(is_good & (tried > 0), Trail(here.restart, *trail[:2]), trail),
+            xp.where(is_good, longer, xp.where(tried > 0, tried / 4, stride)),
+            xp.where(has_arrived, here.value, xp.nan),
+            strides + 1,
+            failures,
+            has_arrived | (strides >= _MOST_STRIDES) | (failures >= _MOST_FAILURES + strides // 3),
+        )
+
+    state = trail, stride, target * xp.nan, xp.int32(0), xp.int32(0), ~is_wanted
+    trail, stride, value, *_ = xp.while_loop(lambda state: ~state[-1], advance, state)
+    return (trail, stride), value

@@ -24,10 +24,13 @@ class Local(NamedTuple):
 
 
 class Objective(abc.ABC):
-    """A log-likelihood with its data bound, as a function of a flat vector of parameters."""
+    """A log-likelihood with its data bound, or another function of the flat free parameters."""
 
-    @abc.abstractmethod
-    def __call__(self, point: Array) -> Array: ...
+    is_exact = True
+    """Whether no derivative comes from differences."""
+
+    def __call__(self, point: Array) -> Array:
+        return self.along(point, namespace(point).zeros_like(point), 0)[0]
 
     @abc.abstractmethod
     def with_hessian(self, point: Array) -> tuple[Array, ...]:
@@ -37,9 +40,15 @@ class Objective(abc.ABC):
     def along(self, point: Array, direction: Array, order: int) -> tuple[Array, ...]:
         """The value and the first `order` derivatives of t ↦ self(point + t·direction) at 0."""
 
-    @abc.abstractmethod
     def along_each(self, points: Array, directions: Array, order: int) -> tuple[Array, ...]:
         """`along` for each row of both."""
+        xp = namespace(points, directions)
+        return xp.map(lambda row: self.along(row[0], row[1], order), (points, directions))
+
+    def outwards(self, rays: Array) -> Array:
+        """The values at points (distance, ray, parameter); a ray may end where it is not finite."""
+        points = rays.reshape(-1, rays.shape[-1])
+        return self.along_each(points, 0 * points, 0)[0].reshape(rays.shape[:-1])
 
     def expand(self, point: Array) -> Local:
         if point.size > 1:
@@ -51,13 +60,19 @@ class Objective(abc.ABC):
 @dataclasses.dataclass(frozen=True)
 class JaxObjective(Objective):
     function: Callable[[Array], Array]
+    has_reverse_mode: bool = True  # a `while_loop` has none
 
     def __call__(self, point: Array) -> Array:
         return self.function(point)
 
+    def with_gradient(self, point: Array) -> tuple[Array, ...]:
+        if self.has_reverse_mode:
+            return jax.value_and_grad(self.function)(point)
+        return jax.jacfwd(lambda point: (self.function(point),) * 2, has_aux=True)(point)[::-1]
+
     def with_hessian(self, point: Array) -> tuple[Array, ...]:
         def gradient_and_rest(point: Array) -> tuple[Array, Any]:
-            value, gradient = jax.value_and_grad(self.function)(point)
+            value, gradient = self.with_gradient(point)
             return gradient, (value, gradient)
 
         hessian, (value, gradient) = jax.jacfwd(gradient_and_rest, has_aux=True)(point)
@@ -71,8 +86,12 @@ class JaxObjective(Objective):
         )
         return (*lower, higher[-1])
 
-    def along_each(self, points: Array, directions: Array, order: int) -> tuple[Array, ...]:
-        return jax.lax.map(lambda row: self.along(row[0], row[1], order), (points, directions))
+
+class Quantities(NamedTuple):
+    """What gets an interval: some of the parameters, or the elements of a function of them."""
+
+    indices: Array
+    function: Callable[[Array], Objective] | None = None  # from an index to that element
 
 
 def select(condition: Array, chosen: Any, other: Any) -> Any:
@@ -81,6 +100,11 @@ def select(condition: Array, chosen: Any, other: Any) -> Any:
     if xp.is_host:
         return chosen if condition else other
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, other)
+
+
+def pick(values: Array, chosen: Array) -> Array:
+    """The one value that a mask marks."""
+    return namespace(values, chosen).where(chosen, values, 0).sum()
 
 
 def epsilon(values: Array) -> float:

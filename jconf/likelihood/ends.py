@@ -1,9 +1,9 @@
-"""From a peak to the two ends of each parameter's interval, with their statuses."""
+"""From a peak to the two ends of each quantity's interval, with their statuses."""
 
 from typing import Any, NamedTuple
 
 from jconf.arguments.names import choose
-from jconf.likelihood.derivatives import Objective
+from jconf.likelihood.derivatives import Objective, Quantities
 from jconf.likelihood.formulas import FORMULAS, formula_ends
 from jconf.likelihood.newton import Box
 from jconf.likelihood.peak import Peak
@@ -13,23 +13,30 @@ from jconf.likelihood.status import Status, first_of
 from jconf.runtime.arrays import Array, namespace
 
 METHODS = (*FORMULAS, "profile")
-_ALIASES = {"likelihood_ratio": "profile", "lr": "profile", "minos": "profile", "hesse": "wald"}
+CALIBRATED = "calibrated"
+_ALIASES = {
+    **dict.fromkeys(["likelihood_ratio", "lr", "minos"], "profile"),
+    "hesse": "wald",
+    "feldman_cousins": CALIBRATED,
+}
 
 
 class Ends(NamedTuple):
-    """Each array starts with an axis for lower and upper, and one for the parameters."""
+    """Each array starts with an axis for lower and upper, and one for the quantities."""
 
     ends: Any
     status: Any
-    points: Any  # all the parameters at each end of a profile, or where it rose above the peak
+    points: Any = None  # all the parameters at each end of a profile, or where it rose too high
+    bend: Any = None  # Terrell's z·k, on the scale of the formula
 
 
 def check_method(method: object) -> str:
-    return choose("method", method, METHODS, _ALIASES)
+    return choose("method", method, (*METHODS, CALIBRATED), _ALIASES)
 
 
 def find_ends(
     objective: Objective,
+    quantities: Quantities,
     peak: Peak,
     method: str,
     scales: tuple[Scale, ...],
@@ -37,31 +44,45 @@ def find_ends(
     z: Array,
     wanted: Array,
 ) -> Ends:
-    """`wanted` says whether a lower and an upper end are asked for."""
-    xp = namespace(z, wanted)
+    """`box` has the limits of the quantities. `wanted` broadcasts against the ends."""
+    xp, margins = namespace(z, wanted), peak.margins
     limits = xp.stack(box)
     if method == "profile":
-        ends, status, points = _from_profile(objective, peak, z, wanted)
+        found = _from_profile(objective, quantities, peak, z, wanted)
     else:
-        ends, status, points = _from_formula(peak, method, scales, limits, z)
-    is_on_limit = peak.on_limit & (xp.stack(peak.domain) == peak.estimate)
-    is_open = ~wanted[:, None] & ~is_on_limit
-    is_void = status > int(Status.SINGULAR)
+        found = _from_formula(peak, method, scales, limits, z)
+    edges = limits if quantities.function else xp.stack(peak.domain)[:, quantities.indices]
+    is_on_limit = margins.on_limit & (edges == margins.estimate)
+    is_open = ~wanted & ~is_on_limit
+    is_void = found.status > int(Status.SINGULAR)
     status = first_of(
         (is_open, Status.NOT_REQUESTED),
         (is_on_limit & ~is_void, Status.AT_LIMIT),
-        otherwise=status,
+        otherwise=found.status,
     )
-    ends = xp.where(is_void, xp.nan, xp.where(is_on_limit, peak.estimate, ends))
-    return Ends(xp.where(is_open, limits, ends), status, points)
+    ends = xp.where(is_void, xp.nan, xp.where(is_on_limit, margins.estimate, found.ends))
+    return found._replace(ends=xp.where(is_open, limits, ends), status=status)
+
+
+def voided(found: Ends, is_local: Array) -> Ends:
+    """Without the ends that were asked for, if the estimate is only a local maximum."""
+    is_void = is_local & (found.status != int(Status.NOT_REQUESTED))
+    status = first_of((is_void, Status.HIGHER_MAXIMUM), otherwise=found.status)
+    ends = namespace(is_void).where(is_void, float("nan"), found.ends)
+    return found._replace(ends=ends, status=status)
+
+
+def voided_if_higher(found: Ends) -> Ends:
+    """For a fit that cannot go and see whether a higher point leads to a maximum."""
+    return voided(found, (found.status == int(Status.HIGHER_MAXIMUM)).any())
 
 
 def _from_formula(
     peak: Peak, method: str, scales: tuple[Scale, ...], limits: Array, z: Array
 ) -> Ends:
-    xp = namespace(limits, z)
-    ends = formula_ends(method, peak.estimate, peak.se, peak.skew, z, scales)
-    is_regular = peak.status == Status.FOUND
+    xp, margins, own = namespace(limits, z), peak.margins, peak.statuses()
+    ends, bend = formula_ends(method, margins.estimate, margins.se, margins.skew, z, scales)
+    is_regular = own == Status.FOUND
     status = first_of(
         (peak.on_limit.any(), Status.ESTIMATE_AT_LIMIT),
         (xp.isnan(ends), Status.NOT_FINITE),
@@ -70,16 +91,17 @@ def _from_formula(
         otherwise=Status.FOUND,
     )
     # The slope is not zero on a limit, so the formulas have nothing to say about that parameter.
-    ends = xp.where(peak.on_limit, limits, xp.clip(ends, limits[0], limits[1]))
-    return Ends(xp.where(is_regular, ends, xp.nan), xp.where(is_regular, status, peak.status), None)
+    ends = xp.where(margins.on_limit, limits, xp.clip(ends, limits[0], limits[1]))
+    ends, status = xp.where(is_regular, ends, xp.nan), xp.where(is_regular, status, own)
+    return Ends(ends, status, bend=bend if method == "terrell" else None)
 
 
-def _from_profile(objective: Objective, peak: Peak, z: Array, wanted: Array) -> Ends:
-    xp = namespace(z, wanted)
-    ends, status, points = profile_ends(objective, peak, z, wanted)
+def _from_profile(
+    objective: Objective, quantities: Quantities, peak: Peak, z: Array, wanted: Array
+) -> Ends:
+    xp, own = namespace(z, wanted), peak.statuses()
+    ends, status, points = profile_ends(objective, quantities, peak, z, wanted)
     status = first_of(
-        ((status == Status.HIGHER_MAXIMUM).any(), Status.HIGHER_MAXIMUM),
-        ((status == Status.FOUND) & (peak.status == Status.SINGULAR), Status.SINGULAR),
-        otherwise=status,
+        ((status == Status.FOUND) & (own == Status.SINGULAR), Status.SINGULAR), otherwise=status
     )
-    return Ends(ends, xp.where(peak.status > Status.SINGULAR, peak.status, status), points)
+    return Ends(ends, xp.where(own > Status.SINGULAR, own, status), points)

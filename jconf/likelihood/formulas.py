@@ -28,7 +28,7 @@ FORMULAS = {"wald": wald, "terrell": terrell}
 def formula_ends(
     method: str, estimate: Array, se: Array, skew: Array, z: Array, scales: Sequence[Scale]
 ) -> Array:
-    """The lower ends and the upper ends, each formed on its parameter's scale and mapped back."""
+    """The lower and the upper ends, each formed on its scale and mapped back; and z·k there."""
     xp = namespace(estimate, z)
     signed_z = xp.stack([-z, z])[:, None]
     if set(scales) == {IDENTITY}:
@@ -41,13 +41,13 @@ def formula_ends(
 def _on_scales(
     method: str, scales: Sequence[Scale], estimate: Array, se: Array, skew: Array, signed_z: Array
 ) -> Array:
-    ends = jnp.zeros((2, len(scales)), estimate.dtype)
+    ends = jnp.zeros((2, 2, len(scales)), estimate.dtype)
     for scale in dict.fromkeys(scales):
         these = np.flatnonzero([other == scale for other in scales])
         if len(these) == len(scales):
             return _on_scale(method, estimate, se, skew, signed_z, scale)
         shape = estimate[these], se[these], skew[these]
-        ends = ends.at[:, these].set(_on_scale(method, *shape, signed_z, scale))
+        ends = ends.at[..., these].set(_on_scale(method, *shape, signed_z, scale))
     return ends
 
 
@@ -55,11 +55,12 @@ def _on_scale(
     method: str, estimate: Array, se: Array, skew: Array, z: Array, scale: Scale
 ) -> Array:
     if scale == IDENTITY:
-        return estimate + se * FORMULAS[method](z, skew)
+        return namespace(z, skew).stack([estimate + se * FORMULAS[method](z, skew), z * skew])
     # The chain rule at a maximum. A decreasing scale has a negative slope and needs no other care.
     centre = scale.forward(estimate)
     slope, bend = slope_and_bend(scale.back, centre)
-    distance = FORMULAS[method](z, skew - se / slope * bend / slope / 2)
+    skew = skew - se / slope * bend / slope / 2
+    distance = FORMULAS[method](z, skew)
     scaled_end = centre + se / slope * distance
     end = scale.back(scaled_end)
     # An end beyond the range of a scale, such as a negative square root, must not fold back.
@@ -69,4 +70,5 @@ def _on_scale(
     is_open = jnp.isinf(distance) | is_folded
     end = jnp.where(is_open, jnp.copysign(jnp.inf, z), end)
     is_inverse = jnp.abs(scale.back(centre) - estimate) < 1e-2 * se
-    return jnp.where(is_inverse & ~jnp.isnan(distance), end, jnp.nan).astype(estimate.dtype)
+    end = jnp.where(is_inverse & ~jnp.isnan(distance), end, jnp.nan)
+    return jnp.stack([end, z * skew]).astype(estimate.dtype)

@@ -1,7 +1,7 @@
 """One fit as a pure JAX function, for the caller's own `jit`, `vmap` and `grad`."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,18 +11,19 @@ from jax.typing import ArrayLike
 
 from jconf.arguments.confidence import SIDES
 from jconf.arguments.names import choose
-from jconf.likelihood.derivatives import Objective
-from jconf.likelihood.ends import Ends, check_method, find_ends
+from jconf.likelihood.derivatives import Objective, Quantities
+from jconf.likelihood.ends import CALIBRATED, Ends, check_method, find_ends, voided_if_higher
 from jconf.likelihood.formulas import formula_ends
+from jconf.likelihood.layout import Layout
+from jconf.likelihood.margins import standard_error_and_skew
 from jconf.likelihood.newton import Box
-from jconf.likelihood.parameters import Layout, flat_bounds, flat_scales, parts_of
-from jconf.likelihood.peak import Peak, find_peak, standard_error_and_skew
+from jconf.likelihood.parameters import flat_bounds, flat_scales
+from jconf.likelihood.peak import Peak, find_peak, summarize
 from jconf.likelihood.program import as_objective, trace_program
 from jconf.likelihood.result import LikelihoodFit, assemble
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.status import Status, has_failed
 from jconf.numerics.normal import critical_value
-from jconf.runtime.arrays import namespace
 from jconf.runtime.precision import as_floats
 
 
@@ -66,35 +67,31 @@ def fit(
     -1.289
     """
     side = choose("side", side, SIDES)
-    parts = as_floats(*parts_of(init))
-    layout = Layout(
-        tuple(init) if isinstance(init, Mapping) else None, tuple(map(jnp.shape, parts))
-    )
-    start = jnp.concatenate([part.ravel() for part in parts])
+    if (method := check_method(method)) == CALIBRATED:
+        raise ValueError("the calibrated interval is no kernel; use jconf.likelihood_interval")
+    layout = Layout.of(init)
+    start = jnp.concatenate([part.ravel() for part in as_floats(*layout.parts(init))])
     scales = flat_scales(layout, scale)
     box = Box(*(limit.astype(start.dtype) for limit in flat_bounds(layout, bounds, scales, jnp)))
     alpha = jnp.asarray(alpha, start.dtype)
     z = critical_value(alpha if side == "two-sided" else 2 * alpha)
 
     # Whatever the function captures becomes an argument, so that it too can be differentiated.
-    jaxpr, captured = trace_program(loglik, layout, data, start.dtype)
-    plan = jaxpr, check_method(method), scales, (side != "upper", side != "lower")
+    jaxpr, captured = trace_program(
+        lambda point: loglik(layout.unflatten(point), *data), layout.size, start.dtype
+    )
+    plan = jaxpr, method, scales, (side != "upper", side != "lower")
     (ends, *summary), (_, found) = _solve(plan, captured, z, start, box)
     return assemble(layout, summary, ends, found.status)
-
-
-def summarize(peak: Peak) -> tuple[Array, Array, Array]:
-    """The estimate, its standard error and the maximum, as they are reported."""
-    xp, is_void = namespace(peak.value), peak.status == Status.NOT_FINITE
-    return xp.where(is_void, xp.nan, peak.estimate), peak.se, xp.where(is_void, xp.nan, peak.value)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _solve(plan: Any, captured: list[Array], z: Array, start: Array, box: Box) -> Any:
     jaxpr, method, scales, wanted = plan
     objective = as_objective(jaxpr, captured)
-    peak = find_peak(objective, start, box)
-    found = find_ends(objective, peak, method, scales, box, z, jnp.array(wanted))
+    quantities, sides = Quantities(jnp.arange(len(start))), jnp.array(wanted)[:, None]
+    peak = find_peak(objective, quantities, start, box)
+    found = voided_if_higher(find_ends(objective, quantities, peak, method, scales, box, z, sides))
     return (found.ends, *summarize(peak)), (peak, found)
 
 
@@ -129,7 +126,7 @@ def _refine(
     se, skew = standard_error_and_skew(second, third)
     se = se * rough_se
     if method != "profile":
-        return formula_ends(method, point, se, skew, z, scales), point, se, values[0]
+        return formula_ends(method, point, se, skew, z, scales)[0], point, se, values[0]
 
     def refine_end(end_point: Array, direction: Array, is_found: Array) -> Array:
         # The other parameters are at a maximum, so to first order their movement does not count.

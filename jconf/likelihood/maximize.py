@@ -6,13 +6,14 @@ error. Profiling also needs limits, and a parameter held fixed whose index is kn
 time. This loop evaluates the log-likelihood in one place, which keeps compilation short.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-from jconf.likelihood.derivatives import Local, Objective, epsilon, rounding_of, select
+from jconf.likelihood.derivatives import Local, epsilon, rounding_of, select
 from jconf.likelihood.newton import Box, Step, newton_step, size_of, within_reach
 from jconf.runtime.arrays import Array, namespace
 
-_MOST_STEPS = 500
+MOST_STEPS = 500
 _SHORTEST_STRETCH = 1e-30
 
 # Large terms that cancel leave noise in a value, without showing in its size.
@@ -21,6 +22,13 @@ _HIDDEN_NOISE = 1e-4
 # Below this gain, steps that stay long while their gains shrink are nearing a plateau.
 # They are not doubled, lest they leap over its edge and into the noise.
 _SMALL_GAIN = 1e-2
+
+# Along a narrow curved ridge the gains are small too, but they do not shrink time after time.
+_FADING_STEPS, _FADING_RATIO = 3, 0.9
+
+# Noise in the slopes keeps a search wandering near the top. It has stalled if so many steps lead
+# no further than one, and that one is within 0.03 standard errors.
+_STALLING_STEPS, _STALLING_DECREMENT = 12, 1e-3
 
 
 class Climb(NamedTuple):
@@ -33,13 +41,16 @@ class Climb(NamedTuple):
     at_kink: Array  # whether the slope has changed sign over a negligible step, as at a kink
     plateau_edge: Array  # where a plateau was first reached, or NaN
     on_plateau: Array  # whether the search has stopped on one
+    fading: Array  # how many full steps in a row have each left clearly less to gain
+    anchor: Array  # where the search was some steps ago
+    has_stalled: Array
     steps: Array
     done: Array
 
     def is_stationary(self) -> Array:
         xp = namespace(self.trial)
-        is_near = self.on_plateau | (self.step.decrement < epsilon(self.trial) ** 0.4)
-        return xp.isfinite(self.best.value) & is_near
+        is_near = self.step.decrement < epsilon(self.trial) ** 0.4
+        return xp.isfinite(self.best.value) & (is_near | self.on_plateau | self.has_stalled)
 
     def remaining_step(self) -> Array:
         """The last step, which squares the error; none if it is too long to take on trust."""
@@ -49,7 +60,7 @@ class Climb(NamedTuple):
 
 
 def maximize(
-    objective: Objective,
+    expand: Callable[[Array], Local],
     start: Array,
     box: Box,
     movable: Array,
@@ -57,6 +68,7 @@ def maximize(
     skip: Array,
     *,
     is_thorough: bool,
+    most_steps: int = MOST_STEPS,
 ) -> Climb:
     """Climb until the squared distance to the top, in standard errors, is below `tolerance`.
 
@@ -66,7 +78,7 @@ def maximize(
     xp = namespace(start, movable)
 
     def advance(climb: Climb) -> Climb:
-        local = objective.expand(climb.trial)
+        local = expand(climb.trial)
         first = climb.steps == 0
         better, at_kink, is_noisy = _compare(climb.best, local)
         is_past_edge = ~xp.isnan(climb.plateau_edge[0])
@@ -77,7 +89,9 @@ def maximize(
         is_crawling = _is_crawling(climb.step, step, local.gradient)
         is_fading = step.decrement < xp.minimum(climb.step.decrement, _SMALL_GAIN)
         is_level = better & is_crawling & is_fading & (step.decrement < plateau_height(start))
-        is_level &= ~step.arriving
+        has_faded = (climb.stretch >= 1) & (step.decrement < _FADING_RATIO * climb.step.decrement)
+        fading = xp.where(better & has_faded & is_crawling, climb.fading + 1, 0)
+        is_level &= ~step.arriving & (is_past_edge | (fading >= _FADING_STEPS))
         plateau_edge = xp.where(is_level & ~is_past_edge, best.point, climb.plateau_edge)
         plateau_edge = xp.where(step.decrement > plateau_height(start), xp.nan, plateau_edge)
         on_plateau = is_spoilt if is_thorough else is_level
@@ -92,23 +106,33 @@ def maximize(
         # While the damping holds the steps back their gains grow, and say nothing about the top.
         is_long = (xp.abs(step.direction) > 2 * size_of(best.point)).any()
         is_held_back = is_long & (first | (step.decrement > 2 * climb.step.decrement))
+        is_due, way = climb.steps % _STALLING_STEPS == 0, best.point - climb.anchor
+        travelled = xp.abs((best.hessian * way * way[:, None]).sum())
+        is_stuck = (trial == best.point).all()
+        has_stalled = is_due & (travelled < 4 * step.decrement) & ~(better & is_crawling)
+        has_stalled |= is_stuck & ~better
+        has_stalled &= ~first & ~step.arriving & (step.decrement < _STALLING_DECREMENT)
         done = (
             (((step.decrement < tolerance) | is_idle) & ~step.arriving & ~is_held_back)
             | on_plateau
+            | has_stalled
             | (first & ~better)
-            | (trial == best.point).all()
+            | is_stuck
             | (stretch < _SHORTEST_STRETCH)
-            | (climb.steps >= _MOST_STEPS)
+            | (climb.steps >= most_steps)
         )
         at_kink = climb.at_kink | (at_kink & ~better)
+        plateau = plateau_edge, on_plateau, xp.asarray(fading, xp.int32)
+        stalling = xp.where(is_due, best.point, climb.anchor), has_stalled
         return Climb(
-            best, step, trial, stretch, at_kink, plateau_edge, on_plateau, climb.steps + 1, done
+            best, step, trial, stretch, at_kink, *plateau, *stalling, climb.steps + 1, done
         )
 
     zeros, one, no = xp.zeros_like(start), xp.ones((), start.dtype)[()], xp.bool_(False)
     unknown = Local(start, -xp.inf * one, zeros, xp.diag(zeros))
     step = Step(zeros, one, zeros > 0, no)
-    climb = Climb(unknown, step, start, one, no, zeros * xp.nan, no, xp.int32(0), skip)
+    none = xp.int32(0)
+    climb = Climb(unknown, step, start, one, no, zeros * xp.nan, no, none, start, no, none, skip)
     return xp.while_loop(lambda climb: ~climb.done, advance, climb)
 
 

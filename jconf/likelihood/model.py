@@ -1,34 +1,37 @@
-"""A user's log-likelihood and data, checked for the usual mistakes before any work is done."""
+"""A user's function of the parameters, checked for the usual mistakes before any work is done."""
 
 import dataclasses
 import functools
 import math
 import types
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 
-from jconf.arguments.columns import NamedColumns
-from jconf.arguments.labels import axes_of, is_a, pairing
-from jconf.arguments.numbers import Floats, real_array, refuse_tracers, with_nan_for_missing
+from jconf.arguments.numbers import Floats, refuse_tracers
 from jconf.arguments.warning import warn
-from jconf.likelihood.parameters import Layout
-from jconf.likelihood.program import bind
+from jconf.likelihood.data import shapes_of
+from jconf.likelihood.layout import Layout
+from jconf.likelihood.program import ALL_DERIVATIVES, Model, bind
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.likelihood.scales import SCALES, Scale
 from jconf.runtime.tracing import Traced, trace
+from jconf.runtime.user_functions import HostFunction
+
+_FLOAT32 = (
+    "loglik computes with float32 values, so the results have about 7 digits at best. "
+    "It has probably captured float32 data, such as an array made by jax.numpy: pass the "
+    "data as arguments, as in likelihood_interval(loglik, init, data), from float64 NumPy "
+    "arrays. The mean of booleans is float32 too, so convert those with astype(float)."
+)
 
 
-class Model(NamedTuple):
-    """What compiled code depends on, apart from the shapes of the data."""
-
-    loglik: Traced
-    layout: Layout
-    largest_array: int  # elements, in one evaluation for one data set
+class BadResult(Exception):
+    """The function ran, so reading its data in another way would not help."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -55,147 +58,183 @@ def as_static(function: Callable[..., Any], fingerprint: bytes) -> Traced:
     )
 
 
-def align_data(data: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
-    """pandas objects with the same labels in the order of the first; and the labels of its rows."""
-    first: list[tuple[str, Any]] = []
-
-    def align(name: str, item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: align(f"{name}[{key!r}]", value) for key, value in item.items()}
-        axes = axes_of(item)
-        if not axes or axes[0].labels is None:
-            return item
-        first.append((name, axes[0].labels))
-        (first_name, rows), own = first[0], axes[0].labels
-        # Samples of different lengths, or with no label in common, were not meant as pairs.
-        if len(own) != len(rows) or not own.isin(rows).any():
-            return item
-        order = pairing((first_name, name), rows, own)
-        return item if order is None else getattr(item, "iloc", item)[order]
-
-    data = tuple(align(f"data[{place}]", item) for place, item in enumerate(data))
-    return data, first[0][1] if first else None
-
-
-def check_data(data: tuple[Any, ...], by_name: bool = False) -> tuple[Any, ...]:
-    """NumPy arrays in place of lists, pandas and JAX arrays; dictionaries of them stay so.
-
-    With `by_name`, a DataFrame keeps its columns apart.
-    """
-    return tuple(
-        NamedColumns.of(item)
-        if by_name and is_a(item, "pandas", "DataFrame")
-        else _as_arrays(f"data[{place}]", item)
-        for place, item in enumerate(data)
-    )
-
-
-def _as_arrays(name: str, item: Any) -> Any:
-    if isinstance(item, dict):
-        return {key: _as_arrays(f"{name}[{key!r}]", value) for key, value in item.items()}
-    if item is None:
-        return None
-    refuse_tracers(name, item[:1] if isinstance(item, list) else item)
-    if isinstance(item, tuple) and any(np.ndim(part) for part in item):
-        parts = [_as_arrays(f"{name}[{place}]", part) for place, part in enumerate(item)]
-        return item._make(parts) if hasattr(item, "_make") else tuple(parts)
-    try:
-        array = np.asarray(with_nan_for_missing(item))
-        if array.dtype.kind in "biuf":
-            return array  # not yet widened, which would copy a large batch
-    except (TypeError, ValueError):
-        pass
-    return real_array(name, item)
-
-
-def wide_type(dtype: Any) -> Any:
-    """Integers stay integers, since they may be indices."""
-    return {"f": np.float64, "i": np.int64, "u": np.int64}.get(np.dtype(dtype).kind, dtype)
-
-
-def check_model(loglik: Callable[..., Any], layout: Layout, data_shapes: Any) -> Model:
-    """`data_shapes` describes one data set."""
-    if not callable(loglik):
-        raise ValueError(f"loglik must be a function loglik(theta, *data), got {loglik!r:.80}")
-    arguments = ["theta", *(f"data[{place}]" for place in range(len(data_shapes)))]
-    usage = f"loglik({', '.join(arguments)})"
-    fingerprint, result = trace("loglik", usage, loglik, layout.abstract(), *data_shapes)
+def model_in_jax(
+    loglik: Callable[..., Any], layout: Layout, fixed: tuple[int, ...], data: Any, usage: str
+) -> Model:
+    """`data` is one data set, or its shapes. The derivatives are not yet checked."""
+    shapes = shapes_of(data)
+    fingerprint, result = trace("loglik", usage, on_flat(loglik, layout), abstract(layout), *shapes)
     _check_result(result)
-    traced = as_static(loglik, fingerprint)
-    leaves, structure = jax.tree.flatten(data_shapes)
-    largest_array, has_float32 = _inspect(traced, layout, tuple(leaves), structure)
+    model, has_float32 = _inspected(Model(as_static(loglik, fingerprint), layout, fixed), shapes)
     if has_float32:
-        warn(
-            "loglik computes with float32 values, so the results have about 7 digits at best. "
-            "It has probably captured float32 data, such as an array made by jax.numpy: pass the "
-            "data as arguments, as in likelihood_interval(loglik, init, data), from float64 NumPy "
-            "arrays. The mean of booleans is float32 too, so convert those with astype(float).",
-            LikelihoodWarning,
+        warn(_FLOAT32, LikelihoodWarning)
+    return model
+
+
+def model_on_host(
+    loglik: Callable[..., Any],
+    layout: Layout,
+    fixed: tuple[int, ...],
+    data: Any,
+    usage: str,
+    start: Floats,
+) -> Model:
+    """For a function that JAX cannot trace."""
+    result = _call("loglik", usage, loglik, layout.unflatten(start.copy()), *data)
+    _check_result(np.asarray(result) if isinstance(result, float | int) else result)
+    if getattr(result, "dtype", None) == np.float32:
+        raise BadResult(
+            "loglik returns float32, which has too few digits to take differences of; "
+            "compute it in float64"
         )
-    return Model(traced, layout, largest_array)
+    largest = max((leaf.size for leaf in jax.tree.leaves(data)), default=1)
+    return Model(as_static(loglik, b""), layout, fixed, largest, order=0, is_traceable=False)
+
+
+def usage_of(data: Any) -> str:
+    return f"loglik({', '.join(['theta', *(f'data[{place}]' for place in range(len(data)))])})"
+
+
+def abstract(layout: Layout) -> Any:
+    return jax.ShapeDtypeStruct((layout.size,), np.float64)
+
+
+def on_flat(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
+    """For tracing, since a module can hold things that JAX takes for no argument."""
+    return lambda flat, *rest: function(layout.unflatten(flat), *rest)
+
+
+def _call(what: str, usage: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    with np.errstate(all="ignore"):
+        result = HostFunction(function, what, usage, 1, "numbers").call(*arguments)
+    refuse_tracers(f"a value that {what} captures", result)
+    return result
 
 
 def _check_result(result: Any) -> None:
     if not hasattr(result, "shape"):
         got = "nothing" if result is None else f"a {type(result).__name__}"
-        raise ValueError(f"loglik must return one number, the log-likelihood, but returned {got}")
+        raise BadResult(f"loglik must return one number, the log-likelihood, but returned {got}")
     if result.size != 1:
-        raise ValueError(
+        raise BadResult(
             f"loglik must return a scalar, but returned a vector or array of shape {result.shape}; "
             "add the terms up with jnp.sum"
         )
     if not jnp.issubdtype(result.dtype, jnp.floating):
-        raise ValueError(f"loglik must return a real number, but returned {result.dtype}")
+        raise BadResult(f"loglik must return a real number, but returned {result.dtype}")
 
 
-def check_derivatives(model: Model, data: Any) -> None:
-    """`data` is one data set, or its shapes."""
-    leaves, structure = jax.tree.flatten(data)
-    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
-    _check_derivatives(model, shapes, structure)
+@dataclasses.dataclass(frozen=True)
+class _Element:
+    """The user's `of` in the form of a log-likelihood, whose data are the element's index."""
+
+    function: Traced
+    results: Layout
+    is_traceable: bool
+
+    def __call__(self, theta: Any, index: Any) -> Any:
+        xp = jnp if self.is_traceable else np
+        return self.results.flatten(self.function(theta), xp)[index]
 
 
-@functools.lru_cache(maxsize=64)
-def _check_derivatives(model: Model, leaves: Any, structure: Any) -> None:
-    def differentiate(point: Any, data: Any) -> Any:
-        objective = bind(model.loglik, model.layout, data)
-        return objective.expand(point), objective.along(point, point, 3)
-
-    point = jax.ShapeDtypeStruct((model.layout.size,), np.float64)
-    try:
-        jax.eval_shape(differentiate, point, structure.unflatten(leaves))
-    except (NotImplementedError, TypeError, ValueError) as error:
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
+def check_of(
+    of: Any, layout: Layout, fixed: tuple[int, ...], start: Floats
+) -> tuple[Model, Layout]:
+    """The model of `of`, and the structure of what it returns."""
+    if not callable(of):
         raise ValueError(
-            f"JAX cannot differentiate loglik three times: {reason}. Rewrite that part with "
-            "functions that it can."
-        ) from error
+            f"of must be a function of(theta), got {of!r:.80}; for some of the parameters "
+            "themselves, use parameters="
+        )
+    seen: list[Layout] = []  # from inside the trace, whose result has lost a dictionary's order
+
+    def flat_result(theta: Any, xp: Any = jnp) -> Any:
+        result = of(theta)
+        seen.append(Layout.of(result, "of"))
+        return None if result is None or not seen[-1].size else seen[-1].flatten(result, xp)
+
+    try:
+        fingerprint, flat = trace("of", "of(theta)", on_flat(flat_result, layout), abstract(layout))
+        is_traceable = True
+    except ValueError:
+        flat = _call("of", "of(theta)", flat_result, layout.unflatten(start.copy()), np)
+        fingerprint, is_traceable = b"", False
+    if flat is None or flat.dtype.kind != "f":
+        raise ValueError(
+            "of must return a real number, an array or a dictionary of them, smooth in theta; "
+            f"it returned {'nothing' if flat is None else flat.dtype}"
+        )
+    results = seen[-1]
+    element = Traced(_Element(as_static(of, fingerprint), results, is_traceable), fingerprint)
+    if not is_traceable:
+        return Model(element, layout, fixed, order=0, is_traceable=False), results
+    index = (jax.ShapeDtypeStruct((), np.int64),)
+    return with_its_derivatives(_inspected(Model(element, layout, fixed), index)[0], index), results
 
 
-@functools.lru_cache(maxsize=64)
-def _inspect(loglik: Traced, layout: Layout, leaves: Any, structure: Any) -> tuple[int, bool]:
-    def evaluate(point: Any, data: Any) -> Any:
-        return bind(loglik, layout, data)(point)
+def _remembered(function: Callable[..., Any]) -> Callable[[Model, Any], Any]:
+    """For `function(model, point, held, data)`, which only traces."""
 
-    arguments = jax.ShapeDtypeStruct((layout.size,), np.float64), structure.unflatten(leaves)
-    arrays = list(_arrays_in(jax.make_jaxpr(evaluate)(*arguments).jaxpr))
+    @functools.lru_cache(maxsize=64)
+    def for_shapes(model: Model, leaves: Any, structure: Any) -> Any:
+        point = jax.ShapeDtypeStruct((model.size,), np.float64)
+        return function(model, point, abstract(model.layout), structure.unflatten(leaves))
+
+    def call(model: Model, data: Any) -> Any:
+        leaves, structure = jax.tree.flatten(shapes_of(data))
+        return for_shapes(model, tuple(leaves), structure)
+
+    return call
+
+
+@_remembered
+def with_its_derivatives(model: Model, *arguments: Any) -> Model:
+    """The model, with what JAX can do for it."""
+
+    def works(derivative: Callable[[Any, Any], Any], reverse: bool = True) -> bool:
+        def differentiate(point: Any, held: Any, data: Any) -> Any:
+            return derivative(bind(model._replace(has_reverse_mode=reverse), data, held), point)
+
+        try:
+            program = jax.make_jaxpr(differentiate)(*arguments).jaxpr
+        except Exception:  # libraries say in their own ways that they lack a derivative
+            return False
+        # Forward mode through a `custom_vjp` leaves this step, which fails only when it is run.
+        return not any(step.primitive.name == "custom_lin" for step in _steps_of(program))
+
+    reverse = works(lambda f, point: f.with_gradient(point))
+    has_gradient = reverse or works(lambda f, point: f.with_gradient(point), False)
+    has_hessian = has_gradient and works(lambda f, point: f.with_hessian(point), reverse)
+    has_third = has_hessian and works(lambda f, point: f.along(point, point, ALL_DERIVATIVES))
+    return model._replace(order=has_gradient + has_hessian + has_third, has_reverse_mode=reverse)
+
+
+@_remembered
+def _inspected(model: Model, *arguments: Any) -> tuple[Model, bool]:
+    """The model with what its program shows, and whether that has float32 in it."""
+    program = jax.make_jaxpr(lambda point, held, data: bind(model, data, held)(point))(*arguments)
+    steps = list(_steps_of(program.jaxpr))
+    variables = [*program.jaxpr.invars, *(variable for step in steps for variable in step.invars)]
+    arrays = [variable.aval for variable in variables if hasattr(variable.aval, "dtype")]
     return (
-        max(math.prod(array.shape) for array in arrays),
+        model._replace(
+            largest_array=max(math.prod(array.shape) for array in arrays),
+            may_raise=any(step.primitive.name.endswith("_callback") for step in steps),
+        ),
         any(array.dtype in (jnp.float32, jnp.float16, jnp.bfloat16) for array in arrays),
     )
 
 
-def _arrays_in(jaxpr: Any) -> Iterator[Any]:
-    variables = [*jaxpr.invars, *(variable for step in jaxpr.eqns for variable in step.invars)]
-    yield from (variable.aval for variable in variables if hasattr(variable.aval, "dtype"))
+def _steps_of(jaxpr: Any) -> Iterator[Any]:
+    yield from jaxpr.eqns
     for inner in jax.extend.core.subjaxprs(jaxpr):
-        yield from _arrays_in(inner)
+        yield from _steps_of(inner)
 
 
-def check_own_scales(scales: tuple[Scale, ...], layout: Layout, start: Floats) -> tuple[Scale, ...]:
+def check_own_scales(scales: tuple[Scale, ...], labels: list[str], start: Any) -> tuple[Scale, ...]:
     """The user's pairs of functions must be traceable, and undo each other at the start."""
     checked = {scale: scale for scale in SCALES.values()}
-    for scale, label, value in zip(scales, layout.labels, start, strict=True):
+    for scale, label, value in zip(scales, labels, start, strict=True):
         if scale in SCALES.values():
             continue
         if scale not in checked:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from jconf.likelihood.derivatives import Local, epsilon
 from jconf.runtime.arrays import Array, namespace
 
@@ -51,8 +53,15 @@ def size_of(point: Array) -> Array:
     return xp.maximum(xp.abs(point), 1.0)
 
 
-def invert(information: Array, free: Array, point: Array) -> Inverse:
+def least_pivot(like: Array) -> float:
+    """Below this a pivot is rounding, and the matrix is singular."""
+    return 64 * epsilon(like)
+
+
+def invert(information: Array, free: Array, point: Array, for_null: float = 0.0) -> Inverse:
     """Invert the `free` block, made positive definite if it is not; the rest is zero.
+
+    A pivot that is mere rounding is raised to `for_null`.
 
     This is the sweep operator with Gill and Murray's pivots, on the matrix scaled to a unit
     diagonal so that units do not matter. LAPACK would be called once for every data set of a
@@ -65,11 +74,15 @@ def invert(information: Array, free: Array, point: Array) -> Inverse:
     scale = xp.where(free, xp.where(diagonal > 0, 1 / xp.sqrt(diagonal), size_of(point)), 0.0)
     scaled = information * scale * scale[:, None] + xp.diag(xp.where(free, 0.0, 1.0))
     largest = xp.maximum(1.0, xp.abs(scaled).max())
+    if xp.is_host and size > _LARGEST_UNROLLED and (plain := _by_cholesky(scaled)):
+        return plain._replace(matrix=plain.matrix * scale * scale[:, None])
 
     def sweep(k: Array | int, state: Inverse) -> Inverse:
         column, here = state.matrix[k], index == k
         coupling = xp.where(index > k, column**2, 0.0).max() / largest
         pivot = xp.maximum(xp.abs(column[k]), xp.maximum(coupling, 8 * epsilon(point)))
+        if for_null:
+            pivot = xp.where(pivot < least_pivot(point), for_null, pivot)
         edge = xp.where(here, -1.0, column) / pivot
         rest = state.matrix - column[:, None] * edge
         convex = xp.where(index < k, -column, here)
@@ -88,6 +101,17 @@ def invert(information: Array, free: Array, point: Array) -> Inverse:
     return Inverse(
         -state.matrix * scale * scale[:, None], state.smallest_pivot, state.convex_direction * scale
     )
+
+
+def _by_cholesky(matrix: Array) -> Inverse | None:
+    """On the host LAPACK is quicker, for a matrix that is positive definite as it is."""
+    try:
+        pivot = np.diagonal(np.linalg.cholesky(matrix)).min() ** 2
+    except np.linalg.LinAlgError:
+        return None
+    if not pivot >= least_pivot(matrix):
+        return None
+    return Inverse(np.linalg.inv(matrix), pivot, np.zeros(len(matrix)))
 
 
 def newton_step(local: Local, box: Box, movable: Array) -> Step:

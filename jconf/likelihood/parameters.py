@@ -1,14 +1,13 @@
-"""Parameters as the user has them (a number, an array or a dictionary) and as one flat vector."""
+"""What the user says about each parameter: its start, bounds and scale, and whether it is fixed."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-import jax
 import numpy as np
 
-from jconf.arguments.names import choose
 from jconf.arguments.numbers import Floats, real_array
+from jconf.likelihood.layout import Layout
 from jconf.likelihood.scales import Scale, check_scale, is_one_scale
 
 _BOUNDS_USAGE = (
@@ -17,72 +16,62 @@ _BOUNDS_USAGE = (
 )
 
 
-class Layout(NamedTuple):
-    names: tuple[Any, ...] | None  # None unless the parameters are a dictionary
-    shapes: tuple[tuple[int, ...], ...]
-
-    @classmethod
-    def of(cls, theta: Any) -> "Layout":
-        names = tuple(theta) if isinstance(theta, Mapping) else None
-        return cls(names, tuple(np.shape(part) for part in parts_of(theta)))
-
-    @property
-    def size(self) -> int:
-        return sum(map(math.prod, self.shapes))
-
-    @property
-    def labels(self) -> list[str]:
-        """A name for each element, such as `theta`, `sigma` or `beta[2]`."""
-        return [
-            f"{name}[{', '.join(map(str, index))}]" if index else str(name)
-            for name, shape in zip(self.names or ["theta"], self.shapes, strict=True)
-            for index in np.ndindex(shape)
-        ]
-
-    def unflatten(self, flat: Any) -> Any:
-        """The user's structure from the last axis of a NumPy or JAX array."""
-        parts, start = [], 0
-        for shape in self.shapes:
-            stop = start + math.prod(shape)
-            parts.append(flat[..., start:stop].reshape((*flat.shape[:-1], *shape))[()])
-            start = stop
-        return parts[0] if self.names is None else dict(zip(self.names, parts, strict=True))
-
-    def abstract(self) -> Any:
-        """The structure in float64 and without values, for tracing."""
-        parts = [jax.ShapeDtypeStruct(shape, np.float64) for shape in self.shapes]
-        return parts[0] if self.names is None else dict(zip(self.names, parts, strict=True))
-
-    def by_part(self, what: str, option: Any) -> list[Any]:
-        """An option for each part: the same for all, or from a dictionary that may omit some."""
-        if not isinstance(option, Mapping):
-            return [option] * len(self.shapes)
-        if self.names is None:
-            raise ValueError(f"{what} is a dictionary but the parameters are not; make both alike")
-        for name in option:
-            if name not in self.names:
-                nearest = choose(f"parameter in {what}:", name, map(str, self.names))
-                raise ValueError(f"{what} names {name!r}; did you mean {nearest!r}?")
-        return [option.get(name) for name in self.names]
-
-
-def parts_of(theta: Any) -> list[Any]:
-    return list(theta.values()) if isinstance(theta, Mapping) else [theta]
-
-
 def check_parameters(name: str, theta: Any) -> tuple[Layout, Floats]:
-    if isinstance(theta, Mapping):
-        theta = {key: real_array(f"{name}[{key!r}]", part) for key, part in theta.items()}
-    else:
-        theta = real_array(name, theta)
     layout = Layout.of(theta)
+    parts = [
+        real_array(name if layout.tree is None else f"{name}[{path!r}]", part).ravel()
+        for path, part in zip(layout.paths, layout.parts(theta), strict=True)
+    ]
     if layout.size == 0:
         raise ValueError(f"{name} is empty; give a value for each parameter")
-    flat = np.concatenate([part.ravel() for part in parts_of(theta)])
+    flat = np.concatenate(parts)
     for label, value in zip(layout.labels, flat, strict=True):
         if not np.isfinite(value):
             raise ValueError(f"{name} must be finite, got {label} = {value}")
     return layout, flat
+
+
+def check_fixed(layout: Layout, fixed: Any) -> Floats:
+    """The value of each fixed element, and NaN for those that are free."""
+    held = np.full(layout.size, np.nan)
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise ValueError(f"fixed must be a dictionary {{name or index: value}}, got {fixed!r:.80}")
+    for key, value in _without_nesting(fixed or {}):
+        places, values = layout.find("fixed", key), real_array(f"fixed[{key!r}]", value).ravel()
+        if len(values) not in (1, len(places)) or not np.isfinite(values).all():
+            raise ValueError(
+                f"fixed[{key!r}] must be one finite number, or one for each of its {len(places)} "
+                f"elements, got {value!r:.80}"
+            )
+        held[places] = values
+    if not np.isnan(held).any():
+        raise ValueError("fixed holds every parameter, so there is nothing to fit")
+    return held
+
+
+def _without_nesting(fixed: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    for key, value in fixed.items():
+        if isinstance(value, Mapping):
+            for name, inner in _without_nesting(value):
+                yield f"{key}[{name}]" if isinstance(name, int) else f"{key}.{name}", inner
+        else:
+            yield key, value
+
+
+def check_chosen(layout: Layout, parameters: Any, held: Floats) -> list[int]:
+    """The places of the parameters that get an interval."""
+    if parameters is None:
+        return np.flatnonzero(np.isnan(held)).tolist()
+    chosen: set[int] = set()
+    is_many = isinstance(parameters, Iterable) and not isinstance(parameters, str)
+    for key in parameters if is_many else [parameters]:
+        free = [place for place in layout.find("parameters", key) if np.isnan(held[place])]
+        if not free:
+            raise ValueError(f"parameters names {key!r}, which is fixed and so has no interval")
+        chosen.update(free)
+    if not chosen:
+        raise ValueError("parameters is empty; name at least one, or leave it out for all")
+    return sorted(chosen)
 
 
 def flat_scales(layout: Layout, scale: Any) -> tuple[Scale, ...]:
@@ -101,7 +90,11 @@ def flat_scales(layout: Layout, scale: Any) -> tuple[Scale, ...]:
 
 def flat_bounds(layout: Layout, bounds: Any, scales: tuple[Scale, ...], xp: Any) -> tuple[Any, Any]:
     """The limits of each element, within the range of its scale. `xp` is NumPy or jax.numpy."""
-    if _is_pair(bounds) and any(isinstance(side, Mapping) for side in bounds):
+
+    def is_by_name(option: Any) -> bool:
+        return isinstance(option, Mapping) or bool(layout.tree and layout.tree.is_like(option))
+
+    if _is_pair(bounds) and not is_by_name(bounds) and any(map(is_by_name, bounds)):
         options = list(zip(*(layout.by_part("bounds", side) for side in bounds), strict=True))
     else:
         options = layout.by_part("bounds", bounds)

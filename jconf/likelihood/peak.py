@@ -2,108 +2,125 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from jconf.likelihood.derivatives import Objective, epsilon, rounding_of, select
-from jconf.likelihood.maximize import maximize, plateau_height
-from jconf.likelihood.newton import Box, invert, size_of
+from jconf.likelihood.derivatives import Objective, Quantities, epsilon, rounding_of, select
+from jconf.likelihood.margins import Margin, measure
+from jconf.likelihood.maximize import Climb, maximize
+from jconf.likelihood.newton import Box, Inverse, invert, least_pivot, size_of
 from jconf.likelihood.status import Status, first_of
 from jconf.runtime.arrays import Array, namespace
-
-# In standard errors, each an eighth more than the last.
-_EXPLORED_DISTANCES = np.geomspace(1, 300, 48)
 
 
 class Peak(NamedTuple):
     point: Array  # strictly within the limits, where the function can be evaluated
     estimate: Array  # the same, but exactly on a limit that it touches
     value: Array
-    se: Array
-    skew: Array  # Terrell's k = l‴/(6(−l″)^{3/2}) of each parameter's profile
-    ridges: Array  # row i: how all parameters move along the profile of parameter i
+    covariance: Array
+    widths: Array  # of each parameter, with the others held
     on_limit: Array
     domain: Box
-    status: Array
-    higher_point: Array
+    status: Array  # singular if any direction is
+    margins: Margin  # a row for each quantity
+
+    def statuses(self) -> Array:
+        """For each quantity: a singular direction marks only those that it involves."""
+        is_spared = (self.status == Status.SINGULAR) & ~self.margins.is_singular
+        return first_of((is_spared, Status.FOUND), otherwise=self.status)
 
 
-def find_peak(objective: Objective, start: Array, box: Box, explore: bool = False) -> Peak:
-    """Maximize within `box`. With `explore`, also look for a higher point far from the peak."""
+def find_peak(objective: Objective, quantities: Quantities, start: Array, box: Box) -> Peak:
+    """Maximize within `box`, and measure the profile of each quantity there."""
     xp = namespace(start)
     start, eps = step_inside(start, box), epsilon(start)
-    domain = _stop_at_poles(objective, start, box)
+    domain = stop_at_poles(objective, start, box)
     # With several parameters l‴ depends on the last Hessian, not only on the last step.
     tolerance = eps ** (2 / 3) if len(start) == 1 else eps
     movable = xp.ones(len(start), bool)
     climb = maximize(
-        objective, start, domain, movable, tolerance, xp.bool_(False), is_thorough=True
+        objective.expand, start, domain, movable, tolerance, xp.bool_(False), is_thorough=True
     )
     point = domain.move(climb.best.point, climb.remaining_step())
-
     free = ~climb.step.pressed
-    inverse = invert(-climb.best.hessian, free, point)
-    variance = xp.where(free, xp.diagonal(inverse.matrix), 1.0)
-    ridges = xp.where(free[:, None], inverse.matrix / variance[:, None], xp.diag(~free))
-    rough_se = xp.where(free, xp.sqrt(variance), 0.0)
+    # The variance in a null direction is made huge, but not so huge as to drown the others.
+    inverse = invert(-climb.best.hessian, free, point, for_null=eps**0.6)
+    values, margins = xp.map(
+        lambda index: measure(objective, quantities, index, point, inverse.matrix, climb, domain),
+        quantities.indices,
+    )
 
-    def measure(stride: Array) -> tuple[Array, ...]:
-        value, slope, second, third = objective.along(point, stride, 3)
-        is_smooth = _bends_as_promised(objective, point, stride, slope, second, domain)
-        return value, second, third, is_smooth & (slope**2 < eps**0.4)
-
-    # Strides of one standard error keep l‴ from overflowing, whatever the units.
-    values, second, third, is_smooth = xp.map(measure, ridges * rough_se[:, None])
-    se, skew = standard_error_and_skew(second, third)
-    se = se * rough_se
-
-    nearest = xp.where(point - domain.lower < domain.upper - point, domain.lower, domain.upper)
-    is_singular = (inverse.smallest_pivot < 64 * eps) | (free & ~is_smooth).any()
-    is_singular |= climb.on_plateau
     is_stationary = climb.is_stationary() & ~climb.step.arriving
-    is_near = ~is_singular & (xp.abs(point - nearest) < eps**0.3 * se)
-    on_limit = is_stationary & (~free | is_near)
+    is_involved = _involved(climb, inverse)
+    if quantities.function is None:
+        is_measured = quantities.indices[:, None] == xp.arange(len(start))
+        is_involved |= (is_measured & margins.is_singular[:, None]).any(axis=0)
+        margins = margins._replace(is_singular=is_involved[quantities.indices])
+    is_singular = is_involved.any() | margins.is_singular.any()
+    # With one parameter a kink is known to be a maximum. With more it may be a mere ridge.
+    is_kink = ~is_stationary & climb.at_kink & (len(start) == 1)
     status = first_of(
         (~xp.isfinite(climb.best.value), Status.NOT_FINITE),
-        # With one parameter a kink is known to be a maximum. With more it may be a mere ridge.
-        (~is_stationary & climb.at_kink & (len(start) == 1), Status.SINGULAR),
+        (is_kink, Status.SINGULAR),
         (~is_stationary, Status.NOT_CONVERGED),
         (is_singular, Status.SINGULAR),
         otherwise=Status.FOUND,
     )
-    is_regular = (status == Status.FOUND) & ~on_limit
+
+    nearest = xp.where(point - domain.lower < domain.upper - point, domain.lower, domain.upper)
+    is_near = xp.abs(point - nearest) < eps**0.3 * xp.sqrt(xp.diagonal(inverse.matrix))
+    on_limit = is_stationary & (~free | (is_near & ~is_singular))
     # Where the function is flat, the last step is mostly noise and may have led downhill.
     point, value = select(is_singular, (climb.best.point, climb.best.value), (point, values[0]))
     # Profiles start from the near end of a plateau, where there is no noise yet.
-    point = xp.where(
-        (status == Status.SINGULAR) & ~xp.isnan(climb.plateau_edge), climb.plateau_edge, point
+    is_far_out = (status == Status.SINGULAR) & is_involved & ~xp.isnan(climb.plateau_edge)
+    point = xp.where(is_far_out, climb.plateau_edge, point)
+    estimate = xp.where(on_limit, nearest, point)
+
+    margins = _placed(margins, quantities, point, estimate, on_limit)
+    is_regular = is_stationary & ~margins.is_singular & ~margins.on_limit
+    margins = margins._replace(
+        se=xp.where(is_regular, margins.se, xp.nan),
+        skew=xp.where(is_regular, margins.skew, xp.nan),
+        on_limit=margins.on_limit & is_stationary,
+        is_singular=margins.is_singular | is_kink,
     )
-    peak = Peak(
-        point=point,
-        estimate=xp.where(on_limit, nearest, point),
-        value=value,
-        se=xp.where(is_regular, se, xp.nan),
-        skew=xp.where(is_regular, skew, xp.nan),
-        ridges=ridges,
-        on_limit=on_limit,
-        domain=domain,
-        status=status,
-        higher_point=point,
+    is_known = is_stationary & ~is_involved & ~on_limit
+    covariance = xp.where(is_known & is_known[:, None], inverse.matrix, xp.nan)
+    widths = xp.minimum(xp.abs(xp.diagonal(climb.best.hessian)) ** -0.5, size_of(point))
+    return Peak(point, estimate, value, covariance, widths, on_limit, domain, status, margins)
+
+
+def _involved(climb: Climb, inverse: Inverse) -> Array:
+    """The parameters that move along a null direction of the Hessian, or along a plateau."""
+    xp, variance = namespace(inverse.matrix), inverse.matrix.diagonal()
+    curvature = xp.abs(xp.diagonal(climb.best.hessian))
+    is_inflated = (variance * curvature > epsilon(variance) ** -0.3) | (curvature == 0)
+    drifts = climb.step.direction**2 >= variance * climb.step.decrement / 100
+    is_null = inverse.smallest_pivot < least_pivot(variance)
+    is_saddle = inverse.smallest_pivot < -(epsilon(variance) ** 0.3)
+    return ~climb.step.pressed & ((is_null & is_inflated) | is_saddle | (climb.on_plateau & drifts))
+
+
+def _placed(
+    margins: Margin, quantities: Quantities, point: Array, estimate: Array, on_limit: Array
+) -> Margin:
+    """The margins, with each quantity's value at the point and at the estimate."""
+    indices, function = quantities
+    if function is None:
+        return margins._replace(
+            centre=point[indices], estimate=estimate[indices], on_limit=on_limit[indices]
+        )
+    # The function may not be defined on a limit itself, so its slope leads the last of the way.
+    xp = namespace(point)
+    centre, change = xp.map(
+        lambda index: function(index).along(point, estimate - point, 1), indices
     )
-    return _look_for_higher(objective, peak) if explore else peak
+    return margins._replace(centre=centre, estimate=centre + xp.where(on_limit.any(), change, 0.0))
 
 
-def standard_error_and_skew(second: Array, third: Array) -> tuple[Array, Array]:
-    xp = namespace(second, third)
-    se = 1 / xp.sqrt(-second)
-    return se, third * se**3 / 6
-
-
-def without_singular(peak: Peak) -> Peak:
-    """The peak, with no search for ends if it is singular: that would hold up a whole batch."""
-    is_singular = peak.status == Status.SINGULAR
-    return peak._replace(
-        status=peak.status + is_singular * (Status.NOT_CONVERGED - Status.SINGULAR)
-    )
+def summarize(peak: Peak) -> tuple[Array, Array, Array]:
+    """Each quantity's estimate and standard error, and the maximum, as they are reported."""
+    xp, is_void = namespace(peak.value), peak.status == Status.NOT_FINITE
+    estimate = xp.where(is_void[..., None], xp.nan, peak.margins.estimate)
+    return estimate, peak.margins.se, xp.where(is_void, xp.nan, peak.value)
 
 
 def is_higher(value: Array, peak: Peak) -> Array:
@@ -117,7 +134,7 @@ def step_inside(start: Array, box: Box) -> Array:
     return start + margin * (start == box.lower) - margin * (start == box.upper)
 
 
-def _stop_at_poles(objective: Objective, start: Array, box: Box) -> Box:
+def stop_at_poles(objective: Objective, start: Array, box: Box) -> Box:
     """Keep a parameter on its side of zero if the log-likelihood diverges there.
 
     The formulas for a scale or a shape often go on beyond zero, where log(σ²) and gammaln have
@@ -127,77 +144,24 @@ def _stop_at_poles(objective: Objective, start: Array, box: Box) -> Box:
     xp = namespace(start)
     size, tiny = len(start), epsilon(start) ** 2
     may_cross = (box.lower < 0) & (box.upper > 0) & (start != 0)
-    factors = xp.array([tiny, tiny**2, -1.0], start.dtype)
+    factors = xp.array([tiny**0.125, tiny**0.22, tiny, tiny**2, -1.0], start.dtype)
     # The others leave their round values: log(a + b·x) has a pole at a = 0 only while b is 0.
     nudges = 1e-3 * xp.sqrt(xp.arange(2, size + 2, dtype=start.dtype))
     others = box.move(start, nudges * xp.where(start == 0, 1.0, start))
 
-    def value_at(probe: Array) -> Array:
-        is_probed = xp.arange(size) == probe // 3
-        return objective(xp.where(is_probed, start * factors[probe % 3], others))
-
     def diverges() -> Array:
-        near, nearer, beyond = xp.map(value_at, xp.arange(3 * size)).reshape(size, 3).T
+        probed = xp.eye(size, dtype=bool) & may_cross
+        probes = xp.where(probed, start * factors[:, None, None], others).reshape(-1, size)
+        values = objective.along_each(probes, 0 * probes, 0)[0].reshape(len(factors), size)
+        small, smaller, near, nearer, beyond = values
+        # So near zero a 0/0 can round to anything, but on the way there it levels off.
+        is_removable = xp.abs(smaller - small) < 1
         # Mere overflow, or the edge of the support, would last beyond zero.
         is_gap = (nearer == -xp.inf) & xp.isfinite(beyond)
-        return is_gap | (xp.abs(nearer - near) > 1 + 4 * rounding_of(near))
+        return (is_gap | (xp.abs(nearer - near) > 1 + 4 * rounding_of(near))) & ~is_removable
 
     is_pole = may_cross & xp.cond(may_cross.any(), diverges, lambda: may_cross)
     return Box(
         xp.where(is_pole & (start > 0), 0.0, box.lower),
         xp.where(is_pole & (start < 0), 0.0, box.upper),
-    )
-
-
-def _bends_as_promised(
-    objective: Objective, point: Array, stride: Array, slope: Array, second: Array, box: Box
-) -> Array:
-    """Whether the slope, a small part of a standard error to either side, is what l″ predicts.
-
-    Separated data, a curved ridge and a kink can all have a vanishing gradient and a negative
-    definite Hessian. What gives them away is that the Hessian holds only at the point itself.
-    """
-    xp = namespace(point, stride)
-    eps = epsilon(point)
-    resolution = 64 * eps * xp.where(stride != 0, xp.abs(point / stride), xp.inf).min()
-    distance = xp.maximum(eps**0.2, resolution)
-
-    def check(offset: Array) -> tuple[Array, Array]:
-        probe = point + offset * stride
-        ratio = (objective.along(probe, stride, 1)[1] - slope) / (offset * second)
-        return xp.abs(ratio - 1) < 0.25, box.holds(probe).all()
-
-    agrees, counts = xp.map(check, xp.stack([-distance, distance]))
-    return (second < 0) & counts.any() & (agrees | ~counts).all()
-
-
-def _sound_values(objective: Objective, points: Array, strides: Array) -> Array:
-    """The value at each point, or NaN if its change over a short step is not what the slopes say.
-
-    Far out, terms such as gammaln(y + size) − gammaln(size) cancel to noise, which can be higher
-    than the maximum.
-    """
-    xp = namespace(points, strides)
-    further = points + 1e-3 * strides
-    both = xp.concatenate([points, further]), xp.tile(further - points, (2, 1))
-    values, slopes = (found.reshape(2, -1) for found in objective.along_each(*both, 1))
-    allowed = plateau_height(points) + 4 * rounding_of(values[0]) + abs(slopes).mean(axis=0) / 10
-    return xp.where(abs(values[1] - values[0] - slopes.mean(axis=0)) > allowed, xp.nan, values[0])
-
-
-def _look_for_higher(objective: Objective, peak: Peak) -> Peak:
-    """Walk out along each parameter's ridge, as far as the function is finite and not noise."""
-    xp, size = namespace(peak.point), len(peak.point)
-    strides = peak.ridges * peak.se[:, None]
-    strides = xp.concatenate([strides, -strides])
-    points = peak.point + _EXPLORED_DISTANCES.astype(strides.dtype)[:, None, None] * strides
-    pairs = points.reshape(-1, size), xp.broadcast_to(strides, points.shape).reshape(-1, size)
-    values = _sound_values(objective, *pairs).reshape(-1, 2 * size)
-    is_blocked = ~(xp.isfinite(values) & peak.domain.holds(points).all(axis=-1))
-    values = xp.where(xp.cumsum(is_blocked, axis=0) > 0, -xp.inf, values)
-    return peak._replace(
-        status=first_of(
-            (is_higher(values.max(), peak), Status.HIGHER_MAXIMUM), otherwise=peak.status
-        ),
-        higher_point=points.reshape(-1, size)[xp.argmax(values)],
     )

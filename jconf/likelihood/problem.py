@@ -1,7 +1,6 @@
-"""A checked request for a fit, and how it is carried out for one data set or for many."""
+"""A checked request for a fit with its data, and the steps that one fit and a batch share."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,228 +10,199 @@ import numpy as np
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.labels import is_a
 from jconf.arguments.numbers import Floats
-from jconf.arguments.warning import warn
-from jconf.likelihood import batches
-from jconf.likelihood.ends import Ends
-from jconf.likelihood.model import (
-    Model,
+from jconf.likelihood import stages
+from jconf.likelihood.data import (
     align_data,
+    batch_length,
     check_data,
-    check_derivatives,
-    check_model,
-    check_own_scales,
-    wide_type,
+    data_set,
+    is_ragged,
+    widened,
+)
+from jconf.likelihood.derivatives import Objective, Quantities
+from jconf.likelihood.ends import Ends, find_ends
+from jconf.likelihood.explore import higher_point
+from jconf.likelihood.model import (
+    BadResult,
+    model_in_jax,
+    model_on_host,
+    usage_of,
+    with_its_derivatives,
 )
 from jconf.likelihood.newton import Box
-from jconf.likelihood.parameters import (
-    Layout,
-    check_parameters,
-    check_within,
-    flat_bounds,
-    flat_scales,
-)
-from jconf.likelihood.peak import Peak, step_inside, without_singular
-from jconf.likelihood.profile import is_lost_in_rounding
-from jconf.likelihood.result import (
-    LikelihoodFit,
-    LikelihoodWarning,
-    assemble,
-    complaints,
-    describe_point,
-)
+from jconf.likelihood.parameters import check_parameters, check_within
+from jconf.likelihood.peak import Peak, find_peak, is_higher, step_inside, stop_at_poles
+from jconf.likelihood.profile import End, profile_end
+from jconf.likelihood.program import ALL_DERIVATIVES, Model
+from jconf.likelihood.request import Request, check_request, inside
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.single import CompiledObjective, choose_route_of_fit
-from jconf.likelihood.status import WORDS, Status
+from jconf.likelihood.status import Status
+from jconf.likelihood.trust_region import approach
 from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
 from jconf.runtime.devices import active_devices
-from jconf.runtime.routes import DEVICE, Route
-from jconf.runtime.threads import on_all_cores
+from jconf.runtime.routes import DEVICE, HOST, Route, choose_route
 from jconf.runtime.user_functions import first_that_works
 
-_NEGATIVE = (
-    "loglik has a minimum at {}, so it looks like a negative log-likelihood or a cost; "
-    "jconf maximizes, so change its sign"
-)
+# For each parameter, where differences are taken on the host; compiling them takes long too.
+_SECONDS_BY_DIFFERENCES, _PATIENCE = 0.03, 30
 
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """Make and use it inside `float64()`."""
+    """Make and use it inside `float64()`. Its steps take one data set, or a chunk of a batch."""
 
+    request: Request
     model: Model
     data: Any
-    start: Floats
-    box: Box
-    scales: tuple[Scale, ...]
-    explore: bool
+    start: Floats  # of the free parameters
     devices: Any  # None for a single data set
     route: Route
-    labels: tuple[Any, Any]
+    labels: tuple[Any, Any] = (None, None)
     """Of the data sets and of the parameters, where the input has them."""
 
     def run(
         self,
-        function: Callable[..., Any],
+        stage: stages.Stage,
         static: tuple[Any, ...],
         data: Any,
         *own: Any,
         common: tuple[Any, ...] = (),
-        sign: float | None = None,
+        sign: float = 1.0,
     ) -> Any:
-        """One stage of the fit, as `batches.stage` describes it."""
-        if self.route.is_host:
-            objective = CompiledObjective(self.model, data, sign or 1.0)
-            with np.errstate(all="ignore"):
-                return function(objective, *static, *own, *common)
-        plan = function, static, self.model, self.devices
-        return run_compiled(batches.stage, MANY_SMALL_STEPS, plan, sign, data, own, common)
+        """`stage(*static, objective, quantities, *own, *common)`; a chunk has rows of `own`."""
+        setting = self.request.setting._replace(sign=sign)
+        if not self.route.is_host:
+            plan = stage, static, self.model, self.devices
+            operands = setting, data, own, common
+            found = run_compiled(stages.compiled_stage, MANY_SMALL_STEPS, plan, *operands)
+            return jax.tree.map(np.asarray, found)
+        stage = stages.with_static(stage, static)
+        if self.devices is None:
+            return stages.on_host(stage, self.model, setting, data, *own, *common)
+        return stages.each_on_host(stage, self.model, setting, data, own, common)
 
-    def find_peak(self, data: Any, sign: float = 1.0) -> Peak:
-        common = self.start, self.box
-        return self.run(batches.peak_of, (self.explore,), data, common=common, sign=sign)
+    def alone(self, row: int | None = None) -> "Problem":
+        """One data set on the host: that row of a batch, or the only one."""
+        data = self.data if row is None else data_set(self.data, row)
+        return dataclasses.replace(self, data=data, devices=None, route=HOST)
 
-    def find_ends(self, data: Any, peak: Peak, method: str, confidence: Confidence) -> Any:
-        static = method, () if method == "profile" else self.scales
-        wanted = np.array([confidence.has_lower, confidence.has_upper])
-        common = self.box, np.float64(confidence.z), wanted
-        return jax.tree.map(np.array, self.run(batches.ends_of, static, data, peak, common=common))
+    def about(self, key: Any) -> "Problem":
+        request = self.request.about(key)
+        return dataclasses.replace(self, request=request, model=self.model._replace(of=request.of))
 
-    @functools.cached_property
-    def peak(self) -> Peak:
-        """The peak of a single data set."""
-        peak = self.find_peak(self.data)
-        if int(peak.status) == Status.NOT_FINITE:
-            self._refuse_start(self.data)
-        self._refuse_negative(self.data, peak)
-        return peak
+    def find_peak(self, data: Any, start: Floats | None = None, sign: float = 1.0) -> Peak:
+        start = self._starts(data) if start is None else start
+        return self.run(find_peak, (), data, start, common=(self.request.box,), sign=sign)
 
-    def fit_one(self, method: str, confidence: Confidence) -> LikelihoodFit:
-        layout = self.model.layout
-        summary, found = self.find_ends(self.data, self.peak, method, confidence)
-        if sentences := list(complaints(layout, method, found.status)):
-            text = " ".join([f"The {method} interval needs care.", *sentences, *self._hints(found)])
-            warn(text, LikelihoodWarning)
-        return assemble(layout, summary, found.ends, found.status, WORDS.take)
+    def find_ends(self, data: Any, peak: Peak, method: str, confidence: Confidence) -> Ends:
+        static = method, () if method == "profile" else self.request.scales
+        wanted = np.array([[confidence.has_lower], [confidence.has_upper]])
+        common = self.request.limits, np.float64(confidence.z), wanted
+        return self.run(_ends, static, data, peak, common=common)
 
-    def fit_many(self, method: str, confidence: Confidence) -> LikelihoodFit:
-        length, size = batches.batch_length(self.data), self.model.layout.size
-        chunk = batches.chunk_length(self.model, length)
-        estimate, se, value = np.empty((length, size)), np.empty((length, size)), np.empty(length)
-        ends, status = np.empty((length, 2, size)), np.empty((length, 2, size), np.int8)
-        results: list[Any] = [estimate, se, value, ends, status]
-        postponed = np.zeros(length, bool)
+    def profile_end(self, peak: Peak, number: int, outward: float, z: float) -> End:
+        """One end for one quantity of a single data set."""
+        arguments = peak, number, np.float64(outward), np.float64(z), np.True_
+        return self.run(profile_end, (), self.data, *arguments)
 
-        def fit_chunk(rows: Any, postpone: bool, is_first: bool = False) -> None:
-            data = batches.take_chunk(self.data, rows, chunk)
-            peak = self.find_peak(data)
-            if is_first and min(chunk, length) > 1:
-                self._refuse_negative(data, peak)
-            count = len(value[rows])
-            if postpone:
-                postponed[rows] = np.asarray(peak.status)[:count] == Status.SINGULAR
-                peak = without_singular(peak)
-            summary, found = self.find_ends(data, peak, method, confidence)
-            parts = (*summary, found.ends, found.status)
-            for whole, part in zip(results, parts, strict=True):
-                whole[rows] = part[:count]
+    def approach(self, data: Any) -> Floats:
+        """A second start, from the trust region."""
+        return self.run(_approach, (), data, common=(self.start, self.request.box))
 
-        # Profiles from a singular peak are slow, and a chunk waits for its slowest data set.
-        # So they are put off, and then share chunks of their own.
-        postpone = method == "profile" and length > chunk
-        first, *rest = (slice(row, row + chunk) for row in range(0, length, chunk))
-        fit_chunk(first, postpone, is_first=True)  # compile once, here, and not in every thread
-        on_all_cores(lambda rows: fit_chunk(rows, postpone), rest)
-        late = np.flatnonzero(postponed)
-        late_chunks = [late[row : row + chunk] for row in range(0, len(late), chunk)]
-        on_all_cores(lambda rows: fit_chunk(rows, False), late_chunks)
-        if np.isnan(value).all():
-            self._refuse_start(jax.tree.map(lambda a: a[0], batches.take_chunk(self.data, [0], 1)))
-        return assemble(self.model.layout, (estimate, se, value), ends, status, WORDS.take)
+    def explore(self, data: Any, peak: Peak) -> Floats:
+        """A point that is higher than the peak, or NaN."""
+        return self.run(_explore, (), data, peak)
 
-    def explore_a_few(self) -> None:
-        """Warn if the start of a batch leads to local maxima; exploring all of it is slow."""
-        length, few = batches.batch_length(self.data), batches.chunk_length(self.model, 1)
-        rows = np.unique(np.linspace(0, length - 1, few).astype(int))
-        explorer = dataclasses.replace(self, explore=True)
-        peak = explorer.find_peak(batches.take_chunk(self.data, rows, few))
-        is_local = np.asarray(peak.status)[: len(rows)] == Status.HIGHER_MAXIMUM
-        if is_local.any():
-            point = describe_point(self.model.layout, peak.higher_point[int(is_local.argmax())])
-            warn(
-                f"{is_local.sum()} of the {len(rows)} data sets that were explored have a higher "
-                f"maximum than was found, such as at {point}, so some fits that are ok are wrong. "
-                "Start there, give bounds, or pass explore=True to have each one marked.",
-                LikelihoodWarning,
-            )
+    def climb_from(self, data: Any, peak: Peak, point: Floats) -> tuple[Peak, Any]:
+        """The peak above a higher point, and whether it is a true maximum.
 
-    def _refuse_start(self, data: Any) -> None:
-        value = CompiledObjective(self.model, data)(step_inside(self.start, self.box))
-        where = f"at init ({describe_point(self.model.layout, self.start)})"
-        if any(not np.isfinite(array).all() for array in jax.tree.leaves(data)):
-            remedy = "the data hold NaN or infinite values, so remove those or choose another init"
-        elif np.isfinite(value):
-            remedy = (
-                "choose another init, and see that neither branch of a jnp.where computes a NaN"
-            )
-        else:
-            remedy = "choose an init at which every observation is possible"
-        if np.isfinite(value):
-            raise ValueError(f"the derivatives of loglik are not finite {where}; {remedy}")
-        raise ValueError(f"loglik is not finite {where}: it is {value}; {remedy}")
+        Where a model is not valid, its formula usually rises for ever, or to a pole or an edge.
+        """
+        other = self.find_peak(data, np.where(np.isnan(point), peak.point, point))
+        is_sound = other.status <= np.where(peak.status == Status.FOUND, 0, Status.SINGULAR)
+        return other, is_sound & is_higher(other.value, peak) & ~np.isnan(point).any(axis=-1)
 
-    def _refuse_negative(self, data: Any, peak: Peak) -> None:
-        has_no_maximum = np.all(np.asarray(peak.status) >= Status.NOT_CONVERGED)
-        if has_no_maximum and (hint := self._minimum(data)):
-            raise ValueError(hint)
-
-    def _minimum(self, data: Any) -> str | None:
-        """A remark if the function has a regular minimum, for most of the data sets."""
-        valley = jax.tree.map(np.asarray, self.find_peak(data, sign=-1.0))
-        is_regular = np.ravel((valley.status == Status.FOUND) & ~valley.on_limit.any(axis=-1))
-        if is_regular.mean() <= 0.5:
-            return None
-        point = np.atleast_2d(valley.estimate)[is_regular.argmax()]
-        return _NEGATIVE.format(describe_point(self.model.layout, point))
-
-    def _hints(self, found: Ends) -> list[str]:
-        layout, peak = self.model.layout, jax.tree.map(np.asarray, self.peak)
-        if (found.status == Status.HIGHER_MAXIMUM).any():
-            point = peak.higher_point
-            if peak.status != Status.HIGHER_MAXIMUM:
-                points = found.points.reshape(-1, layout.size)
-                (values,) = CompiledObjective(self.model, self.data).along_each(points, points, 0)
-                point = points[np.nanargmax(values)]
-            return [
-                f"The log-likelihood is higher at {describe_point(layout, point)}; start there."
-            ]
-        if (
-            (found.status == Status.NOT_CONVERGED).any()
-            and peak.status == Status.FOUND
-            and is_lost_in_rounding(peak.value)
-        ):
-            return [
-                f"Rounding hides changes in a value of {peak.value:.3g}; drop the constant terms."
-            ]
-        is_irregular = peak.on_limit.any() or peak.status == Status.SINGULAR
-        if is_irregular and (hint := self._minimum(self.data)):
-            return [f"Also, {hint}."]
-        return []
+    def _starts(self, data: Any) -> Floats:
+        if self.devices is None:
+            return self.start
+        length = len(data) if self.route.is_host else batch_length(data)
+        return np.tile(self.start, (length, 1))
 
 
-def _read_by_model(
-    loglik: Callable[..., Any], layout: Layout, data: Any, batched: bool, by_name: bool = False
-) -> tuple[Model, Any, Any]:
-    """The model, the data as it takes them, and the shapes of one data set."""
-    data = check_data(data, by_name)
-    if batched:
-        batches.batch_length(data)
-    else:
-        data = jax.tree.map(lambda array: np.asarray(array, wide_type(array.dtype)), data)
-    shapes = jax.tree.map(
-        lambda a: jax.ShapeDtypeStruct(a.shape[1:] if batched else a.shape, wide_type(a.dtype)),
-        data,
+def _ends(
+    method: str,
+    scales: tuple[Scale, ...],
+    objective: Objective,
+    quantities: Quantities,
+    peak: Peak,
+    *rest: Any,
+) -> Ends:
+    return find_ends(objective, quantities, peak, method, scales, *rest)
+
+
+def _approach(objective: Objective, _: Quantities, start: Any, box: Box) -> Any:
+    start = step_inside(start, box)
+    return approach(objective, start, stop_at_poles(objective, start, box))
+
+
+def _explore(objective: Objective, _: Quantities, peak: Peak) -> Any:
+    return higher_point(objective, peak)
+
+
+def better_of(first: Peak, second: Peak, is_tried: Any = True) -> Peak:
+    """The second peak where it is higher and no worse in kind, or as high and better."""
+    is_better = (is_higher(second.value, first) & (second.status <= first.status)) | (
+        ~is_higher(first.value, second) & (second.status < first.status)
     )
-    return check_model(loglik, layout, shapes), data, shapes
+    is_better &= is_tried
+
+    def choose(a: Any, b: Any) -> Any:
+        return np.where(is_better[..., *[None] * (np.ndim(a) - is_better.ndim)], b, a)[()]
+
+    return jax.tree.map(choose, first, second)
+
+
+def read_model(
+    loglik: Any,
+    request: Request,
+    start: Floats,
+    data: Any,
+    batched: bool,
+    may_capture: bool = False,
+) -> tuple[Model, Any]:
+    """The model and the data as it takes them, in the first way that it accepts.
+
+    With `may_capture`, the last ways leave pandas objects as they are, inside the function.
+    """
+    if not callable(loglik):
+        raise ValueError(f"loglik must be a function loglik(theta, *data), got {loglik!r:.80}")
+    common, usage = (request.layout, request.fixed), usage_of(data)
+    first_point = inside(start, request.held, request.bounds)
+
+    def read(is_traced: bool, by_name: bool | None) -> tuple[Model, Any]:
+        function = loglik if by_name is not None else lambda theta: loglik(theta, *data)
+        arrays = () if by_name is None else check_data(data, by_name, batched)
+        if batched:
+            batch_length(arrays)
+        one = data_set(arrays, 0) if batched else widened(arrays)
+        if is_traced:
+            model = model_in_jax(function, *common, one, usage)
+        else:
+            model = model_on_host(function, *common, one, usage, first_point)
+        return model._replace(of=request.of), arrays if batched else one
+
+    def holds(*kinds: str) -> bool:
+        groups = (item[:1] if isinstance(item, list) else jax.tree.leaves(item) for item in data)
+        return any(is_a(leaf, "pandas", *kinds) for group in groups for leaf in group)
+
+    forms: list[bool | None] = [False, *[True] * holds("DataFrame")]
+    forms += [None] * (may_capture and holds("DataFrame", "Series"))
+    ways = [lambda t=traced, f=form: read(t, f) for traced in (True, False) for form in forms]
+    try:
+        return first_that_works(ways)
+    except BadResult as error:
+        raise ValueError(*error.args) from None
 
 
 def check_problem(
@@ -240,30 +210,52 @@ def check_problem(
     init: Any,
     data: tuple[Any, ...],
     *,
-    bounds: Any,
-    scale: Any,
     batched: bool = False,
-    explore: bool | None = None,
+    will_simulate: bool = False,
+    **options: Any,
 ) -> Problem:
+    """`options` are those of `check_request`."""
     layout, start = check_parameters("init", init)
-    scales = flat_scales(layout, scale)
-    box = Box(*flat_bounds(layout, bounds, scales, np))
-    check_within("init", layout, start, *box)
+    request = check_request(layout, start, **options)
+    check_within("init", layout, request.whole(start[request.free]), *request.bounds)
     data, rows = align_data(data)
-    has_table = any(is_a(item, "pandas", "DataFrame") for item in data)
-    read = functools.partial(_read_by_model, loglik, layout, data, batched)
-    model, data, shapes = first_that_works([read] + [lambda: read(by_name=True)] * has_table)
-    route = DEVICE if batched else choose_route_of_fit(model)
-    if not route.is_host:
-        check_derivatives(model, shapes)
-    return Problem(
-        model,
-        data if batched else jax.device_put(data),
-        start,
-        box,
-        check_own_scales(scales, layout, start),
-        not batched if explore is None else bool(explore),
-        tuple(active_devices()) if batched else None,
-        route,
-        (rows if batched else None, init.index if is_a(init, "pandas", "Series") else None),
-    )
+    model, data = read_model(loglik, request, start, data, batched, not (batched or will_simulate))
+    start = start[request.free]
+    if batched:
+        model = with_derivatives(model, data_set(data, 0))
+        route = _route_of_batch(model, data)
+    else:
+        data = jax.device_put(data) if model.is_traceable else data
+        route = HOST if will_simulate else choose_route_of_fit(model, len(request.places))
+        if not (route.is_host and _has_all_derivatives(model, request, data, start)):
+            model = with_derivatives(model, data)
+            route = route if model.order == ALL_DERIVATIVES else HOST
+    names = init.index if is_a(init, "pandas", "Series") and not request.of else None
+    devices = tuple(active_devices()) if batched else None
+    return Problem(request, model, data, start, devices, route, (rows if batched else None, names))
+
+
+def with_derivatives(model: Model, data: Any) -> Model:
+    return with_its_derivatives(model, data) if model.is_traceable else model
+
+
+def _has_all_derivatives(model: Model, request: Request, data: Any, start: Floats) -> bool:
+    """Most models have, and running the programs that the fit needs anyway is the quickest test."""
+    if model.needs_host:
+        return False
+    objective = CompiledObjective(model, data, request.setting.held, request.box)
+    point = step_inside(start, request.box)
+    try:
+        objective.along(point, point, ALL_DERIVATIVES)
+        objective.expand(point)
+    except (NotImplementedError, TypeError, ValueError):
+        return False
+    return True
+
+
+def _route_of_batch(model: Model, data: Any) -> Route:
+    if model.needs_host or is_ragged(data):
+        return HOST
+    if model.order == ALL_DERIVATIVES:
+        return DEVICE
+    return choose_route(batch_length(data) * model.size * _SECONDS_BY_DIFFERENCES, _PATIENCE)

@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import jax
 
-from jconf.likelihood.derivatives import Objective, epsilon, rounding_of
-from jconf.likelihood.maximize import maximize, plateau_height
+from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick, rounding_of, select
+from jconf.likelihood.held import EASY_STEPS, Profile, Profiled, Trail, margin_at
+from jconf.likelihood.maximize import plateau_height
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak, is_higher
 from jconf.likelihood.status import Status, first_of
 from jconf.runtime.arrays import Array, namespace
 
 _MOST_STEPS = 400
-_SEARCHING = -1
+_SEARCHING = -2
+# Climbs that found a height but no maximum. They are the slow ones.
+_MOST_UNFINISHED = 30
 
 # A profile that has levelled off this many first steps away is taken never to drop.
 _FAR = 1e6
@@ -24,14 +27,6 @@ _FAR = 1e6
 # A step lets a fading slope fall by at most this power of e, and so stays clear of the rounding
 # noise far out on a plateau.
 _MOST_FADING = 3.0
-
-
-class Profiled(NamedTuple):
-    point: Array
-    value: Array
-    slope: Array
-    is_maximal: Array  # if not, the value is only a lower bound of the profile
-    restart: Array  # the point; or the start, so that the next search goes no further on a plateau
 
 
 class End(NamedTuple):
@@ -45,7 +40,8 @@ class _Side(NamedTuple):
 
     peak: Peak
     z: Array
-    chosen: Array  # a mask that marks the parameter
+    chosen: Array  # a mask that marks the quantity
+    status: Array  # of the peak, for this quantity
     outward: Array  # -1 for the lower end, 1 for the upper
     estimate: Array
     limits: Box
@@ -67,71 +63,78 @@ class _Reading(NamedTuple):
 
 
 class _Search(NamedTuple):
-    inside: Array  # the farthest point known to be above the cut-off
-    outside: Array  # the nearest known to be below it, or NaN
-    trend: Array  # how the other parameters follow, from `inside` onwards
+    trail: Trail  # its base is `inside`
+    outside: Array  # the nearest value of the quantity known to be below the cut-off, or NaN
     descent: Array  # at `inside`
     trial: Array
     last_step: Array
     reach: Array  # how far from `inside` to try, after landing where the function fails
     steps: Array
+    unfinished: Array
+    at_edge: Array  # whether the last failure was for a value that a function does not take
     result: End
 
-
-def profile_at(
-    objective: Objective, start: Array, chosen: Array, domain: Box, skip: Array
-) -> Profiled:
-    """Maximize over all the parameters but the one that the mask `chosen` marks."""
-    xp = namespace(start, chosen)
-    if len(start) == 1:
-        value, slope = objective.along(start, xp.ones_like(start), 1)
-        return Profiled(start, value, slope, xp.isfinite(value) & ~xp.isnan(slope), start)
-    climb = maximize(
-        objective, start, domain, ~chosen, epsilon(start) ** 0.6, skip, is_thorough=False
-    )
-    best, step = climb.best, climb.remaining_step()
-    gradient = best.gradient + (best.hessian * step).sum(axis=1)
-    value = best.value + ((best.gradient + gradient) * step).sum() / 2
-    point = domain.move(best.point, step)
-    restart = xp.where(climb.on_plateau, start, point)
-    return Profiled(point, value, _pick(gradient, chosen), climb.is_stationary(), restart)
+    @property
+    def inside(self) -> Array:
+        """The farthest point known to be above the cut-off."""
+        return self.trail.base
 
 
-def predict(point: Array, trend: Array, chosen: Array, target: Array, domain: Box) -> Array:
-    """A start for the profile at `target`, from a point on it and its direction there."""
-    xp = namespace(point, trend)
-    return xp.where(chosen, target, domain.move(point, (target - _pick(point, chosen)) * trend))
-
-
-def first_trend(peak: Peak, chosen: Array) -> Array:
-    xp = namespace(peak.point)
-    ridge = xp.where(chosen[:, None], peak.ridges, 0.0).sum(axis=0)
-    # A very skewed parameter follows the straight ridge only briefly, and would be thrown far off.
-    return xp.where((peak.status == Status.FOUND) & ~(xp.abs(peak.skew) > 1), ridge, 0.0)
-
-
-def profile_ends(objective: Objective, peak: Peak, z: Array, wanted: Array) -> End:
-    """Both ends for every parameter, lower ends first. `wanted` says which sides to look for."""
-    xp, size = namespace(peak.point), len(peak.point)
+def profile_ends(
+    objective: Objective, quantities: Quantities, peak: Peak, z: Array, wanted: Array
+) -> End:
+    """Both ends for every quantity, lower ends first. `wanted` says which to look for."""
+    xp, count = namespace(peak.point), len(quantities.indices)
+    wanted = xp.broadcast_to(wanted, (2, count)).ravel()
 
     def find(number: Array) -> End:
-        outward = xp.where(number < size, -1.0, 1.0).astype(z.dtype)
-        chosen = xp.arange(size) == number % size
-        estimate, se, skew, lower, upper = (
-            _pick(values, chosen) for values in (peak.point, peak.se, peak.skew, *peak.domain)
-        )
-        # Terrell's end is so near that two or three steps are usually enough.
-        # Where that is far or infinite, stay within the range that l‴ describes.
-        bend = outward * z * skew
-        guess = z * se / xp.where(bend < 0.7, 1 - bend, bend * 0.3 / 0.7)
-        first_step = xp.where(xp.isfinite(guess), guess, 0.1 * size_of(estimate))
-        limit = xp.where(outward > 0, upper, lower)
-        side = _Side(peak, z, chosen, outward, estimate, Box(lower, upper), limit, first_step)
-        return _find_end(objective, side, wanted[number // size])
+        outward = xp.where(number < count, -1.0, 1.0).astype(z.dtype)
+        return profile_end(objective, quantities, peak, number % count, outward, z, wanted[number])
 
     # One after another: ends that need few steps do not wait for those that need many.
-    ends = xp.map(find, xp.arange(2 * size))
-    return jax.tree.map(lambda values: values.reshape(2, size, *values.shape[1:]), ends)
+    ends = xp.map(find, xp.arange(2 * count))
+    return jax.tree.map(lambda values: values.reshape(2, count, *values.shape[1:]), ends)
+
+
+def profile_end(
+    objective: Objective,
+    quantities: Quantities,
+    peak: Peak,
+    number: Array,
+    outward: Array,
+    z: Array,
+    wanted: Array,
+) -> End:
+    """One end for the quantity in row `number` of the peak's margins."""
+    xp, margin = namespace(peak.point), margin_at(peak, number)
+    profile = Profile.of(
+        objective, quantities, quantities.indices[number], peak.domain, peak.widths
+    )
+    limits = Box(*(pick(limit, profile.chosen) for limit in profile.domain))
+    # Terrell's end is so near that two or three steps are usually enough.
+    # Where that is far or infinite, stay within the range that l‴ describes.
+    bend = outward * z * margin.skew
+    guess = z * margin.se / xp.where(bend < 0.7, 1 - bend, bend * 0.3 / 0.7)
+    first_step = xp.where(xp.isfinite(guess), guess, 0.1 * size_of(margin.centre))
+    limit, own = xp.where(outward > 0, limits.upper, limits.lower), peak.statuses()[number]
+    side = _Side(peak, z, profile.chosen, own, outward, margin.centre, limits, limit, first_step)
+    status = first_of(
+        (~wanted, Status.NOT_REQUESTED),
+        (peak.status > Status.SINGULAR, Status.NOT_CONVERGED),
+        (margin.estimate == limit, Status.AT_LIMIT),
+        (is_lost_in_rounding(peak.value), Status.NOT_CONVERGED),
+        otherwise=_SEARCHING,
+    )
+    end = _search(profile, side, profile.set_out(peak, margin, outward * first_step), status)
+    point = end.point[: len(peak.point)]
+    if profile.function is None:
+        return end
+    # Where bounds have stopped a function, its slope leads the last of the way to them.
+    gaps = xp.stack(peak.domain) - point
+    way = xp.where(xp.abs(gaps) < epsilon(z) ** 0.5 * peak.widths, gaps, 0.0).sum(axis=0)
+    at_bounds = sum(profile.function.along(point, way, 1))
+    is_cut_off = (end.status == Status.AT_LIMIT) & xp.isfinite(at_bounds)
+    return End(xp.where(is_cut_off, at_bounds, end.end), end.status, point)
 
 
 def is_lost_in_rounding(value: Array) -> Array:
@@ -139,20 +142,14 @@ def is_lost_in_rounding(value: Array) -> Array:
     return rounding_of(value) > epsilon(value) ** 0.15
 
 
-def _pick(values: Array, chosen: Array) -> Array:
-    xp = namespace(values, chosen)
-    return xp.where(chosen, values, 0).sum()
-
-
-def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
+def _search(profile: Profile, side: _Side, trail: Trail, status: Array) -> End:
     """Newton's method on the root of the deviance, which is nearly straight, within a bracket."""
     xp = namespace(side.z)
-    peak, chosen = side.peak, side.chosen
 
     def advance(old: _Search) -> _Search:
-        start = predict(old.inside, old.trend, chosen, old.trial, peak.domain)
+        start = old.trail.predict(side.chosen, old.trial, profile.domain)
         # Under vmap a finished search still comes this way, and must not keep the others waiting.
-        here = profile_at(objective, start, chosen, peak.domain, old.result.status != _SEARCHING)
+        here = profile.at(start, old.result.status != _SEARCHING)
         reading = _read(side, old, here)
         new = _record(side, old, here, reading)
         trial = _next_trial(side, new, reading)
@@ -162,24 +159,18 @@ def _find_end(objective: Objective, side: _Side, wanted: Array) -> End:
             result=_judge(side, new, here, reading, trial),
         )
 
-    status = first_of(
-        (~wanted, Status.NOT_REQUESTED),
-        (peak.status > Status.SINGULAR, Status.NOT_CONVERGED),
-        (_pick(peak.estimate, chosen) == side.limit, Status.AT_LIMIT),
-        (is_lost_in_rounding(peak.value), Status.NOT_CONVERGED),
-        otherwise=_SEARCHING,
-    )
     endless = xp.full_like(side.z, xp.inf)[()]
     search = _Search(
-        inside=peak.point,
-        outside=xp.full_like(peak.point, xp.nan),
-        trend=first_trend(peak, chosen),
+        trail=trail,
+        outside=endless * xp.nan,
         descent=xp.zeros_like(side.z),
         trial=side.limits.move(side.estimate, side.outward * side.first_step),
         last_step=endless,
         reach=endless,
         steps=xp.int32(0),
-        result=End(side.limit, status, peak.point),
+        unfinished=xp.int32(0),
+        at_edge=xp.bool_(False),
+        result=End(side.limit, status, trail.base),
     )
     return xp.while_loop(lambda s: s.result.status == _SEARCHING, advance, search).result
 
@@ -190,7 +181,7 @@ def _read(side: _Side, search: _Search, here: Profiled) -> _Reading:
     room, root = z**2 / 2 - drop, xp.sqrt(2 * xp.maximum(drop, 0.0))
     newton = (z - root) * xp.maximum(root, z / 10) / descent
     is_inside, is_outside = (room > 0) & xp.isfinite(drop), (room <= 0) & here.is_maximal
-    stride = xp.abs(search.trial - _pick(search.inside, side.chosen))
+    stride = xp.abs(search.trial - pick(search.inside, side.chosen))
     ratio = xp.where(search.steps == 0, drop / stride, search.descent) / descent
     # Along a level ridge the descent is mere noise, and its ratios mean nothing.
     is_measurable = xp.abs(descent) * stride > epsilon(z) ** 0.55
@@ -202,24 +193,29 @@ def _read(side: _Side, search: _Search, here: Profiled) -> _Reading:
 def _record(side: _Side, search: _Search, here: Profiled, reading: _Reading) -> _Search:
     """Narrow the bracket. A failure is no bracket, since a start from nearer by may succeed."""
     xp = namespace(side.z)
-    inside = xp.where(reading.is_inside, here.restart, search.inside)
-    outside = xp.where(reading.is_outside, here.restart, search.outside)
-    chord = xp.where(xp.isnan(outside), inside - search.inside, outside - inside)
-    run = _pick(chord, side.chosen)
-    tried = xp.abs(search.trial - _pick(search.inside, side.chosen))
+    base, second, _ = search.trail
+    is_open = xp.isnan(search.outside)
+    # Within a bracket the trail keeps both its ends, so as to interpolate.
+    onward = select(is_open, Trail(here.restart, base, second), Trail(here.restart, second, base))
+    trail = select(reading.is_outside, Trail(base, here.restart, second), search.trail)
+    tried = xp.abs(search.trial - pick(base, side.chosen))
+    reach = xp.where(here.steps > EASY_STEPS, tried, xp.maximum(search.reach, 2 * tried))
+    reach = xp.where(reading.is_outside, search.reach, reach)
+    is_unfinished = xp.isfinite(here.value) & ~here.is_maximal
     return search._replace(
-        inside=inside,
-        outside=outside,
-        trend=xp.where(run != 0, chord / run, search.trend),
+        trail=select(reading.is_inside, onward, trail),
+        outside=xp.where(reading.is_outside, search.trial, search.outside),
         descent=xp.where(reading.is_inside, reading.descent, search.descent),
-        reach=xp.where(reading.has_failed, tried / 4, xp.maximum(search.reach, 2 * tried)),
+        reach=xp.where(reading.has_failed, tried / 4, reach),
         steps=search.steps + 1,
+        unfinished=search.unfinished + (is_unfinished & (here.steps > EASY_STEPS)),
+        at_edge=xp.where(reading.has_failed, ~here.is_reachable, search.at_edge),
     )
 
 
 def _next_trial(side: _Side, search: _Search, reading: _Reading) -> Array:
     xp = namespace(side.z)
-    near, far = _pick(search.inside, side.chosen), _pick(search.outside, side.chosen)
+    near, far = pick(search.inside, side.chosen), search.outside
     distance, width = xp.abs(near - side.estimate), xp.abs(far - near)
     # Where the profile rises again, go slowly enough to notice a higher maximum.
     widening = xp.where(reading.descent > 0, xp.minimum(reading.newton, 4 * distance), distance / 2)
@@ -239,7 +235,7 @@ def _judge(
 ) -> End:
     xp = namespace(side.z)
     peak, z, eps = side.peak, side.z, epsilon(side.z)
-    near, far = _pick(search.inside, side.chosen), _pick(search.outside, side.chosen)
+    near, far = pick(search.inside, side.chosen), search.outside
     distance, gap, is_open = (
         xp.abs(near - side.estimate),
         xp.abs(side.limit - near),
@@ -258,22 +254,23 @@ def _judge(
     is_level = xp.abs(reading.descent) * xp.minimum(gap, distance) < reading.room / 1e3
     is_far = (distance > _FAR * side.first_step) | (gap < distance / _FAR)
     # Separated data are level until the formula overflows, which is no limit of the model.
-    is_spent = is_stuck & ((gap < 128 * eps * xp.abs(near)) | (peak.status == Status.SINGULAR))
+    is_spent = is_stuck & ((gap < 128 * eps * xp.abs(near)) | (side.status == Status.SINGULAR))
     to_come = xp.abs(reading.descent) * reading.fading
     # The first reading rests on the peak's value, which is rough if that is itself on a plateau.
-    is_sure = (search.steps > 1) | (peak.status == Status.FOUND)
+    is_sure = (search.steps > 1) | (side.status == Status.FOUND)
     has_faded = is_sure & (to_come < xp.minimum(plateau_height(z), reading.room / 100))
     never_drops = is_open & (is_spent | has_faded | (reading.is_inside & is_level & is_far))
     # With other parameters, what looks like an edge may be a failure to maximize over them.
-    is_edge = is_open & is_stuck & (len(side.chosen) == 1)
+    is_edge = is_open & is_stuck & (search.at_edge | (len(peak.point) == 1))
+    is_lost = (search.steps >= _MOST_STEPS) | (search.unfinished >= _MOST_UNFINISHED)
 
     status = first_of(
         (is_higher(here.value, peak) & reading.is_inside, Status.HIGHER_MAXIMUM),
         (is_root, Status.FOUND),
         (never_drops & xp.isinf(side.limit), Status.UNBOUNDED),
         (never_drops | is_edge, Status.AT_LIMIT),
-        (is_stuck | (search.steps >= _MOST_STEPS), Status.NOT_CONVERGED),
+        (is_stuck | is_lost, Status.NOT_CONVERGED),
         otherwise=_SEARCHING,
     )
     end = xp.where(is_root, root, xp.where(never_drops, side.limit, near))
-    return End(end, status, here.point)
+    return End(end, status, xp.where(is_root | reading.is_inside, here.point, search.inside))

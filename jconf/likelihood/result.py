@@ -1,5 +1,6 @@
 """What a fit returns, and what it has to say for itself."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -7,11 +8,12 @@ import jax
 import numpy as np
 
 from jconf.arguments.labels import Axes, Axis
-from jconf.likelihood.parameters import Layout, parts_of
+from jconf.likelihood.layout import Branch, Constant, Layout
 from jconf.likelihood.status import Status, is_trusted
 from jconf.results.frames import Tabular
 
 _MOST_NAMED = 6
+_EXTRAS = ("lower_mc_se", "upper_mc_se", "failed")
 
 _ADVICE = {
     Status.UNBOUNDED: "the log-likelihood does not fall far enough on that side",
@@ -25,7 +27,7 @@ _ADVICE = {
         "the information is flat or singular: the data are separated, a parameter is not "
         "identified, or the maximum is a kink; simplify the model, or try another init"
     ),
-    Status.HIGHER_MAXIMUM: "the estimate is only a local maximum",
+    Status.HIGHER_MAXIMUM: "the log-likelihood rises above the maximum before it has fallen enough",
     Status.NOT_CONVERGED: (
         "the search failed: the log-likelihood may rise for ever, or have a kink or an edge; "
         "give bounds or another init"
@@ -53,7 +55,7 @@ class Verdicts(dict[Any, Any]):
     """`ok` by name. Unlike a plain dictionary, it is true only if every value is."""
 
     def __bool__(self) -> bool:
-        return all(np.all(value) for value in self.values())
+        return all(map(np.all, jax.tree.leaves(self)))
 
     def tree_flatten(self) -> tuple[Any, Any]:
         return list(self.values()), tuple(self)
@@ -61,6 +63,38 @@ class Verdicts(dict[Any, Any]):
     @classmethod
     def tree_unflatten(cls, names: Any, values: Any) -> "Verdicts":
         return cls(zip(names, values, strict=True))
+
+
+@jax.tree_util.register_pytree_node_class
+class FieldVerdicts(tuple[Any, ...]):
+    """The same for a named tuple, a dataclass, a module or a list: by attribute, or by place."""
+
+    names: tuple[Any, ...] = ()
+
+    def __bool__(self) -> bool:
+        return all(map(np.all, jax.tree.leaves(self)))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.names:
+            raise AttributeError(f"there is no parameter {name!r}")
+        return self[self.names.index(name)]
+
+    def tree_flatten(self) -> tuple[Any, Any]:
+        return list(self), self.names
+
+    @classmethod
+    def tree_unflatten(cls, names: Any, values: Any) -> "FieldVerdicts":
+        verdicts = cls(values)
+        verdicts.names = names
+        return verdicts
+
+
+def _verdicts(branch: Branch, values: list[Any]) -> Any:
+    if branch.kind is None:
+        return Verdicts.tree_unflatten(branch.names, values)
+    pairs = zip(branch.children, values, strict=True)
+    own = [None if isinstance(child, Constant) else value for child, value in pairs]
+    return FieldVerdicts.tree_unflatten(branch.names, own)
 
 
 class _Fields(NamedTuple):
@@ -75,7 +109,7 @@ class _Fields(NamedTuple):
 
 
 class LikelihoodFit(_Fields, Tabular):
-    """The result of a fit. Every field but `loglik` has the structure of the parameters.
+    """The result of a fit. Every field but `loglik` has the structure of `init`, or of `of`.
 
     Attributes
     ----------
@@ -87,6 +121,12 @@ class LikelihoodFit(_Fields, Tabular):
         Whether both ends can be trusted.
     loglik
         The maximum.
+    covariance
+        The inverse of the observed information, over the flat free parameters. A parameter that
+        is singular or on a bound has NaN in its row and column.
+    lower_mc_se, upper_mc_se, failed
+        For "calibrated" only: each end's Monte Carlo standard error, and how many of the simulated
+        fits at the two ends failed.
 
     Examples
     --------
@@ -97,32 +137,68 @@ class LikelihoodFit(_Fields, Tabular):
     -2.197
     """
 
-    # Beside the tuple: the labels of the data sets, and of the parameters if `init` had any.
-    _data_sets: Any = None
-    _parameters: Any = None
+    # Beside the tuple, which unpacks as it always has. A kernel's result has none of these.
+    covariance: Any = None
+    lower_mc_se: Any = None
+    upper_mc_se: Any = None
+    failed: Any = None
+    _layout: Layout | None = None
+    _data_sets: Any = None  # their labels
+    _parameters: Any = None  # the labels of a Series
+    _profiler: Any = None
+
+    def profile(self, parameter: Any = None, values: Any = None) -> Any:
+        """The profile log-likelihood of a parameter, or of an element of `of`, as numbers.
+
+        Parameters
+        ----------
+        parameter
+            A name such as "sigma" or "beta[1]", or a place. It may be left out if there is one.
+        values
+            Where to evaluate it; by default at 101 points that span the interval.
+
+        Returns
+        -------
+        ProfileCurve
+            A named tuple of `values` and `loglik`, which also has `deviance` and `to_dataframe`.
+            For a batch they have a row for each data set.
+        """
+        if self._profiler is None:
+            raise ValueError(
+                "only a fit from likelihood_interval keeps its model, and not through pickling"
+            )
+        return self._profiler(self, parameter, values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The user's function need not be picklable.
+        return {name: value for name, value in vars(self).items() if name != "_profiler"}
+
+    def _columns(self) -> tuple[list[str], dict[str, Any]]:
+        """The labels, and each field with a last axis for them."""
+        batch = np.shape(self.loglik)
+        layout = self._layout or Layout.of(self.estimate)
+        shapes = tuple(np.shape(part)[len(batch) :] for part in layout.parts(self.estimate))
+        extras = [name for name in _EXTRAS if getattr(self, name) is not None]
+        columns = {
+            name: np.concatenate(
+                [np.reshape(part, (*batch, -1)) for part in layout.parts(getattr(self, name))], -1
+            )
+            for name in (*self._fields[:-1], *extras)
+        }
+        return dataclasses.replace(layout, shapes=shapes).labels, columns
 
     def _table(self) -> tuple[dict[str, Any], Axes]:
         import pandas as pd
 
-        batch = np.shape(self.loglik)
-        columns = {
-            name: np.concatenate([np.reshape(part, (*batch, -1)) for part in parts_of(field)], -1)
-            for name, field in zip(self._fields[:-1], self, strict=False)
-        }
-        names = tuple(self.estimate) if isinstance(self.estimate, dict) else None
-        shapes = tuple(np.shape(part)[len(batch) :] for part in parts_of(self.estimate))
-        labels = Layout(names, shapes).labels if self._parameters is None else self._parameters
-        axes = (
-            *[Axis(None, self._data_sets)] * len(batch),
-            Axis(None, pd.Index(labels, name="parameter")),
-        )
-        return columns, axes
+        labels, columns = self._columns()
+        index = pd.Index(labels if self._parameters is None else self._parameters, name="parameter")
+        return columns, (*[Axis(None, self._data_sets)] * np.ndim(self.loglik), Axis(None, index))
 
     def __repr__(self) -> str:
         if not isinstance(self.loglik, np.float64):
             fields = ", ".join(f"{name}={value!r}" for name, value in self._asdict().items())
             return f"LikelihoodFit({fields})"
-        rows = records_of(self)
+        rows = [row for row in records_of(self) if not is_left_out(row)]
         cells = [list(rows[0]), *map(_cells, rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
@@ -133,7 +209,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
     ratio = abs(row["estimate"] / row["se"]) if row["se"] > 0 else 0.0
     digits = min(4 + len(f"{ratio:.0f}"), 17)
     return [
-        f"{value:.{7 if name == 'se' else max(digits, 7)}g}"
+        f"{value:.{2 if 'mc_se' in name else 7 if name == 'se' else max(digits, 7)}g}"
         if isinstance(value, float)
         else str(value)
         for name, value in row.items()
@@ -146,39 +222,43 @@ def assemble(
     """A fit in the user's structure. `peak` holds the estimate, its se and the maximum."""
     estimate, se, value = peak
     lower_status, upper_status = status[..., 0, :], status[..., 1, :]
-    ok = layout.unflatten(is_trusted(lower_status) & is_trusted(upper_status))
+    ok = layout.build(layout.split(is_trusted(lower_status) & is_trusted(upper_status)), _verdicts)
     fields = estimate, ends[..., 0, :], ends[..., 1, :], se, name(lower_status), name(upper_status)
-    return LikelihoodFit._make(
-        [*map(layout.unflatten, fields), Verdicts(ok) if layout.names else ok, value[()]]
-    )
+    fit = LikelihoodFit._make([*map(layout.unflatten, fields), ok, value[()]])
+    fit._layout = layout
+    return fit
 
 
 def records_of(fit: LikelihoodFit) -> list[dict[str, Any]]:
     """One record for each parameter of a single checked fit."""
-    columns: dict[str, list[Any]] = {"parameter": Layout.of(fit.estimate).labels}
-    for name, field in zip(fit._fields[:-1], fit, strict=False):
-        columns[name] = [value for part in parts_of(field) for value in np.ravel(part).tolist()]
+    labels, fields = fit._columns()
+    columns = {"parameter": labels} | {name: field.tolist() for name, field in fields.items()}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def describe_point(layout: Layout, point: Any) -> str:
-    return _some([f"{label} = {x:.6g}" for label, x in zip(layout.labels, point, strict=True)])
+def is_left_out(record: dict[str, Any]) -> bool:
+    """Whether `parameters` did not name it."""
+    return record["lower_status"] == record["upper_status"] == Status.NOT_REQUESTED.words
 
 
-def complaints(layout: Layout, method: str, status: Any) -> Iterator[str]:
+def describe_point(labels: list[str], point: Any) -> str:
+    return some([f"{label} = {x:.6g}" for label, x in zip(labels, point, strict=True)])
+
+
+def complaints(labels: list[str], method: str, status: Any) -> Iterator[str]:
     """A sentence for each kind of trouble among the statuses of a single fit."""
     for code, advice in _ADVICE.items():
         places = [
             label if lower and upper else f"{label} ({'lower' if lower else 'upper'} end)"
-            for label, lower, upper in zip(layout.labels, *(status == code), strict=True)
+            for label, lower, upper in zip(labels, *(status == code), strict=True)
             if lower or upper
         ]
-        if code == Status.UNBOUNDED and method != "profile":
+        if code == Status.UNBOUNDED and method in ("wald", "terrell"):
             advice = _TERRELL_UNBOUNDED if method == "terrell" else "it lies beyond the scale"
         if places:
-            yield f"{code.words.capitalize()} for {_some(places)}: {advice}."
+            yield f"{code.words.capitalize()} for {some(places)}: {advice}."
 
 
-def _some(items: list[str]) -> str:
+def some(items: list[str]) -> str:
     rest = f" and {len(items) - _MOST_NAMED} more" if len(items) > _MOST_NAMED else ""
     return ", ".join(items[:_MOST_NAMED]) + rest

@@ -29,12 +29,14 @@ class Status(enum.IntEnum):
     HIGHER_MAXIMUM = 6
     NOT_CONVERGED = 7
     NOT_FINITE = 8
+    FIXED = -1
 
     @property
     def words(self) -> str:
         return self.name.lower().replace("_", " ")
 
 
+# Indexed by the code, which for the last is -1.
 WORDS = np.array([status.words for status in Status], dtype=object)
 
 

@@ -1,6 +1,7 @@
 """A profile log-likelihood with the intervals that come from it."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,11 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jconf.arguments.confidence import Confidence, check_confidence
-from jconf.arguments.names import choose
-from jconf.likelihood.curve import profile_curve
 from jconf.likelihood.ends import METHODS
+from jconf.likelihood.one_fit import OneFit
 from jconf.likelihood.problem import Problem, check_problem
-from jconf.likelihood.result import LikelihoodFit, records_of
+from jconf.likelihood.result import LikelihoodFit, LikelihoodWarning, records_of
 from jconf.plot.style import NOMINAL_LINE, literal, method_styles, prepare_panels
 from jconf.results.wording import describe_confidence
 from jconf.runtime.precision import float64
@@ -25,6 +25,8 @@ def likelihood(
     *data: Any,
     parameter: str | int | None = None,
     ax: Axes | None = None,
+    of: Callable[[Any], Any] | None = None,
+    fixed: Any = None,
     bounds: Any = None,
     scale: Any = None,
     explore: bool = True,
@@ -36,7 +38,7 @@ def likelihood(
 
     Parameters
     ----------
-    loglik, init, *data, bounds, scale, explore, level, alpha, side
+    loglik, init, *data, of, fixed, bounds, scale, explore, level, alpha, side
         As for `jconf.likelihood_interval`.
     parameter
         The one to draw, by position or by a name such as "sigma" or "beta[1]". By default each
@@ -59,34 +61,37 @@ def likelihood(
     """
     confidence = check_confidence(level, alpha, side)
     with float64(prefers_cpu=True):
-        problem = check_problem(loglik, init, data, bounds=bounds, scale=scale, explore=explore)
-        labels = problem.model.layout.labels
-        if isinstance(parameter, int | np.integer) and -len(labels) <= parameter < len(labels):
-            labels = [labels[parameter]]
-        elif parameter is not None:
-            labels = [choose("parameter", parameter, labels)]
-        if ax is not None and len(labels) > 1:
-            raise ValueError(f"ax holds one panel; choose a parameter from {', '.join(labels)}")
-        fits = {method: problem.fit_one(method, confidence) for method in METHODS}
-        return draw_profiles(problem, fits, confidence, labels, ax)
+        options = {"of": of, "fixed": fixed, "bounds": bounds, "scale": scale}
+        problem = check_problem(loglik, init, data, parameters=None if of else parameter, **options)
+        request = problem.request
+        is_chosen = of is None or parameter is None
+        places = (
+            request.places.tolist() if is_chosen else request.results.find("parameter", parameter)
+        )
+        if ax is not None and len(places) > 1:
+            labels = ", ".join(request.labels)
+            raise ValueError(f"ax holds one panel; choose a parameter from {labels}")
+        fits = OneFit(problem, explore).fits(METHODS, confidence)
+        return draw_profiles(problem, fits, confidence, places, ax)
 
 
 def draw_profiles(
     problem: Problem,
     fits: Mapping[str, LikelihoodFit],
     confidence: Confidence,
-    labels: list[str],
+    places: list[int],
     ax: Axes | None = None,
 ) -> Axes | Figure:
-    axes = prepare_panels(ax, len(labels), "parameter")
+    axes = prepare_panels(ax, len(places), "parameter")
     records = {method: records_of(fit) for method, fit in fits.items()}
     cutoff = confidence.z**2 / 2
-    for panel, label in zip(axes, labels, strict=True):
-        index = problem.model.layout.labels.index(label)
-        rows = {method: rows[index] for method, rows in records.items()}
-        _draw_panel(panel, problem, index, rows, cutoff)
-        panel.set_xlabel(literal(label))
-    kind = "log-likelihood" if problem.model.layout.size == 1 else "profile log-likelihood"
+    for panel, place in zip(axes, places, strict=True):
+        rows = {method: rows[place] for method, rows in records.items()}
+        limits = (float(side[0]) for side in problem.request.about(place).limits)
+        left, right = _window(list(rows.values()), *limits)
+        _draw_panel(panel, _curve(next(iter(fits.values())), place, left, right), rows, cutoff)
+        panel.set_xlabel(literal(problem.request.results.labels[place]))
+    kind = "log-likelihood" if problem.model.size == 1 else "profile log-likelihood"
     title = describe_confidence(*confidence)
     if len(axes) == 1:
         axes[0].set(ylabel=f"{kind} − maximum", title=title)
@@ -100,11 +105,18 @@ def draw_profiles(
     return figure
 
 
+def _curve(fit: LikelihoodFit, place: int, left: float, right: float) -> tuple[Any, Any]:
+    # A gap in the line says what the warning would.
+    with warnings.catch_warnings(action="ignore", category=LikelihoodWarning):
+        curve = fit.profile(place, np.linspace(left, right, 201))
+    return curve.values, curve.loglik - fit.loglik
+
+
 def _draw_panel(
-    ax: Axes, problem: Problem, index: int, rows: Mapping[str, Mapping[str, Any]], cutoff: float
+    ax: Axes, curve: tuple[Any, Any], rows: Mapping[str, Mapping[str, Any]], cutoff: float
 ) -> None:
-    left, right = _window(list(rows.values()), *(float(side[index]) for side in problem.box))
-    grid, values = profile_curve(problem, index, left, right)
+    grid, values = curve
+    left, right = grid[0], grid[-1]
     ax.plot(grid, values, color="0.5", linewidth=1.5)
     ax.axhline(-cutoff, label="−z²/2", **NOMINAL_LINE)
     depth = max(cutoff, 0.5)

@@ -1,44 +1,38 @@
 """Coverage of likelihood intervals for the user's own model, by simulation."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
+from jconf.arguments.columns import NamedColumns
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import label_methods
 from jconf.arguments.numbers import Floats, check_seed, grid_axis, real_array
-from jconf.likelihood.ends import METHODS, check_method
-from jconf.likelihood.model import (
-    as_static,
-    check_derivatives,
-    check_model,
-    check_own_scales,
-    wide_type,
-)
-from jconf.likelihood.newton import Box
-from jconf.likelihood.parameters import (
-    Layout,
-    check_parameters,
-    check_within,
-    flat_bounds,
-    flat_scales,
-)
+from jconf.arguments.warning import warn
+from jconf.likelihood.ends import CALIBRATED, METHODS, check_method
+from jconf.likelihood.layout import Layout
+from jconf.likelihood.parameters import check_parameters, check_within
+from jconf.likelihood.problem import read_model, with_derivatives
+from jconf.likelihood.program import Model
+from jconf.likelihood.remarks import USUAL_ACCURACY, on_differences
+from jconf.likelihood.request import Request, check_request, inside
+from jconf.likelihood.result import LikelihoodWarning, describe_point
 from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
-from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
-from jconf.runtime.user_functions import in_jax_or_on_host
-from jconf.simulation.likelihood_plan import FitPlan, FitTrial, as_arguments, host_data_sets
-from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
+from jconf.runtime.user_functions import note_long_work
+from jconf.simulation.likelihood_calibration import check_calibration_reps
+from jconf.simulation.likelihood_plan import FitPlan, FitTrial
+from jconf.simulation.likelihood_simulator import MISFIT, Simulator, check_possible, check_simulator
 from jconf.simulation.schedule import check_reps, run_plan
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MOST_TRUTHS = 10**6
+CALIBRATION_REPS = 999
 
 
 def likelihood_coverage(
@@ -50,8 +44,12 @@ def likelihood_coverage(
     reps: float = 100_000,
     seed: int = 0,
     init: Any = None,
+    of: Callable[[Any], Any] | None = None,
+    parameters: Any = None,
+    fixed: Any = None,
     bounds: Any = None,
     scale: Any = None,
+    calibration_reps: float = CALIBRATION_REPS,
     level: float | None = None,
     alpha: float | None = None,
     side: str = "two-sided",
@@ -62,17 +60,20 @@ def likelihood_coverage(
 
     Parameters
     ----------
-    loglik, bounds, scale
-        As for `likelihood_interval`.
+    loglik, of, parameters, fixed, bounds, scale
+        As for `likelihood_interval`. A fixed value need not be the true one.
     simulate
         A function `simulate(key, theta)` that returns one data set: an array, or a tuple with one
         for each of the further arguments of `loglik`. One written with NumPy or SciPy gets a
         `np.random.Generator` in place of the key.
     theta
-        The true values: a list of numbers, of arrays or of dictionaries; or one dictionary, whose
+        The true values: a list of numbers, of arrays or of pytrees; or one dictionary, whose
         lists are crossed to form a grid.
     methods
-        Any of "wald", "terrell" and "profile". All of them see the same data sets.
+        Any of "wald", "terrell", "profile" and "calibrated"; by default the first three. All of
+        them see the same data sets.
+    calibration_reps
+        The `reps` of each calibrated interval, which takes a simulation of its own.
     init
         Where each fit starts; by default at the true value.
     reps, seed, level, alpha, side, executor, progress
@@ -101,8 +102,11 @@ def likelihood_coverage(
     0.87
     """
     confidence = check_confidence(level, alpha, side)
-    options = {"reps": reps, "seed": seed, "init": init, "bounds": bounds, "scale": scale}
+    options = {"of": of, "parameters": parameters, "fixed": fixed, "bounds": bounds, "scale": scale}
+    options |= {"reps": reps, "seed": seed, "init": init, "calibration_reps": calibration_reps}
     plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
+    if plan.fits_on_host and executor is None:
+        note_long_work("each fit", plan.seconds, "use fewer reps, or an executor")
     return run_plan(plan, executor, progress)
 
 
@@ -116,64 +120,69 @@ def plan_fits(
     reps: float,
     seed: int,
     init: Any,
-    bounds: Any,
-    scale: Any,
+    calibration_reps: float = CALIBRATION_REPS,
+    **options: Any,
 ) -> FitPlan:
-    """Check a study and trace its functions. Nothing is drawn or fitted."""
+    """Check a study and try out its functions. `options` are those of `check_request`."""
     reps, seed = check_reps(reps), check_seed(seed)
     chosen = {label: check_method(method) for label, method in label_methods(methods).items()}
+    inner_reps = CALIBRATION_REPS
+    if CALIBRATED in chosen.values():
+        inner_reps = check_calibration_reps("calibration_reps", calibration_reps, confidence)
     layout, truths = _check_truths(theta)
-    scales = flat_scales(layout, scale)
-    box = Box(*flat_bounds(layout, bounds, scales, np))
     starts = truths if init is None else np.tile(_like("init", layout, init), (len(truths), 1))
-    for name, points in (("theta", truths), ("init", starts)):
-        for extreme in (points.min(axis=0), points.max(axis=0)):
-            check_within(name, layout, extreme, *box)
     with float64():
-        simulator, data_shapes = _check_simulator(simulate, layout, truths, reps)
-        model = check_model(loglik, layout, data_shapes)
-        check_derivatives(model, data_shapes)
-        scales = check_own_scales(scales, layout, starts[0])
-    trial = FitTrial(model, simulator, tuple(chosen.values()), scales)
-    return FitPlan(trial, list(chosen), truths, starts, box, confidence, reps, seed)
+        request = check_request(layout, starts[0], **options)
+        for name, points in (("theta", truths), ("init", request.whole(starts[:, request.free]))):
+            for extreme in (points.min(axis=0), points.max(axis=0)):
+                check_within(name, layout, extreme, *request.bounds)
+        simulator = check_simulator(simulate, layout, truths[0], reps * len(truths))
+        model, simulator = _check_together(loglik, simulator, request, truths[0])
+        targets = _targets(request, truths)
+    if sentences := on_differences(model):
+        warn(" ".join([*sentences, USUAL_ACCURACY]), LikelihoodWarning)
+    trial = FitTrial(model, simulator, tuple(chosen.values()), request.scales)
+    cells = truths, targets, starts[:, request.free]
+    return FitPlan(trial, request, list(chosen), *cells, confidence, reps, seed, inner_reps)
 
 
-def _check_simulator(simulate: Any, layout: Layout, truths: Floats, reps: int) -> tuple[Any, Any]:
-    """The function, and the shapes of one data set."""
-    if not callable(simulate):
-        raise ValueError(f"simulate must be a function simulate(key, theta), got {simulate!r:.80}")
-    usage, theta = "simulate(key, theta)", layout.unflatten(truths[0])
+def _check_together(
+    loglik: Any, simulator: Simulator, request: Request, truth: Floats
+) -> tuple[Model, Simulator]:
+    example = simulator.unread_example(truth)
+    try:
+        model, data = read_model(loglik, request, truth, example, batched=False)
+    except ValueError as error:
+        if error.__cause__ is None:
+            raise
+        raise ValueError(f"{MISFIT}: {error}") from error.__cause__
+    if any(isinstance(item, NamedColumns) for item in data):
+        simulator = simulator.for_data(data)
+    point = inside(truth, request.held, request.bounds)[request.free]
+    check_possible(model, request, simulator.examples(truth), point)
+    return with_derivatives(model, data), simulator
 
-    def in_jax() -> tuple[Traced, Any]:
-        fingerprint, shapes = trace("simulate", usage, simulate, abstract_key(), layout.abstract())
-        if not uses_its_first_argument(simulate, abstract_key(), layout.abstract()):
-            raise ValueError("simulate does not use its key")
-        return as_static(simulate, fingerprint), as_arguments(shapes)
 
-    def on_host() -> tuple[HostSampler, Any]:
-        sampler = check_host_sampler(simulate, "simulate", usage, theta)
-        sampler.note_if_long(reps * len(truths), theta)
-        return sampler, jax.tree.map(
-            lambda rows: rows[0], host_data_sets(sampler.examples(4, theta))
-        )
-
-    checked, shapes = in_jax_or_on_host(simulate, in_jax, on_host)
-    if not jax.tree.leaves(shapes):
-        raise ValueError("simulate returned nothing; it must return the data")
-    widened = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, wide_type(s.dtype)), shapes)
-    return checked, widened
+def _targets(request: Request, truths: Floats) -> Floats:
+    if request.of is None:
+        return truths[:, request.places]
+    targets = np.array([request.quantities_at(truth) for truth in truths])
+    for truth in truths[~np.isfinite(targets).all(axis=1)]:
+        raise ValueError(f"of is not finite at {describe_point(request.layout.labels, truth)}")
+    return targets
 
 
 def _check_truths(theta: Any) -> tuple[Layout, Floats]:
     """The structure of the parameters, and a row of them for each cell of the study."""
+    whole = Layout.of(theta)
     if isinstance(theta, Mapping):
-        axes = [grid_axis(f"theta[{name!r}]", values) for name, values in theta.items()]
+        named = zip(whole.paths, whole.parts(theta), strict=True)
+        axes = [grid_axis(f"theta[{path!r}]", values) for path, values in named]
         check_count_of_truths(math.prod(map(len, axes)))
-        layout = check_parameters("theta", dict.fromkeys(theta, 0.0))[0]
+        layout = check_parameters("theta", whole.build([0.0] * len(axes)))[0]
         return layout, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    if isinstance(theta, Sequence) and any(isinstance(point, Mapping) for point in theta):
-        points: Any = theta
-    else:
+    points: Any = theta if type(theta) in (list, tuple) else [theta]
+    if whole.tree is None:
         points = np.atleast_1d(real_array("theta", theta))
     check_count_of_truths(len(points))
     if not len(points):
@@ -190,10 +199,10 @@ def check_count_of_truths(points: int) -> None:
 
 
 def _like(name: str, layout: Layout, point: Any) -> Floats:
-    if isinstance(point, Mapping) and set(point) == set(layout.names or ()):
-        point = {key: point[key] for key in layout.names or ()}
     own_layout, flat = check_parameters(name, point)
-    if own_layout != layout:
+    if own_layout != layout and sorted(own_layout.labels) == sorted(layout.labels):
+        return flat[[own_layout.labels.index(label) for label in layout.labels]]
+    if own_layout.labels != layout.labels:
         raise ValueError(
             f"{name} must hold the parameters of the first theta ({', '.join(layout.labels)}), "
             f"got {point!r:.80}"

@@ -7,7 +7,8 @@ from scipy import stats
 
 from jconf import likelihood_interval
 from jconf.likelihood import LikelihoodWarning
-from jconf.likelihood.parameters import Layout, flat_bounds, flat_scales
+from jconf.likelihood.layout import Layout
+from jconf.likelihood.parameters import flat_bounds, flat_scales
 from tests.likelihood.models import HOURS, exponential
 
 

@@ -1,0 +1,128 @@
+"""Errors and warnings that take some work to find out, for one data set on the host."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from jconf.arguments.numbers import Floats
+from jconf.likelihood.derivatives import Objective, Quantities
+from jconf.likelihood.differences import Differenced
+from jconf.likelihood.peak import Peak, step_inside
+from jconf.likelihood.problem import Problem
+from jconf.likelihood.program import ALL_DERIVATIVES, Model
+from jconf.likelihood.result import describe_point
+from jconf.likelihood.single import CompiledObjective
+from jconf.likelihood.status import Status
+from jconf.runtime.user_functions import their_error
+
+USUAL_ACCURACY = "The ends typically have 6 digits, if the function itself has all of its own."
+
+
+def refuse_start(problem: Problem) -> None:
+    request, model = problem.request, problem.model
+    objective = CompiledObjective(model, problem.data, request.setting.held, request.box)
+    where = f"at init ({describe_point(request.free_labels, problem.start)})"
+    try:
+        with np.errstate(all="ignore"):
+            value = objective.unguarded(step_inside(problem.start, request.box), 0)[0]
+    except Exception as error:
+        raise their_error("loglik", f"loglik(theta, ...) {where}", error) from error
+    if any(not np.isfinite(array).all() for array in jax.tree.leaves(problem.data)):
+        remedy = "the data hold NaN or infinite values, so remove those or choose another init"
+    elif np.isfinite(value):
+        remedy = "choose another init, and see that neither branch of a jnp.where computes a NaN"
+    else:
+        remedy = "choose an init at which every observation is possible"
+    if np.isfinite(value):
+        raise ValueError(f"the derivatives of loglik are not finite {where}; {remedy}")
+    raise ValueError(f"loglik is not finite {where}: it is {value}; {remedy}")
+
+
+def refuse_negative(problem: Problem, data: Any, peak: Peak) -> None:
+    if np.all(peak.status >= Status.NOT_CONVERGED) and (hint := on_a_minimum(problem, data)):
+        raise ValueError(hint)
+
+
+def on_a_minimum(problem: Problem, data: Any) -> str | None:
+    """A remark if the function has a regular minimum, for most of the data sets of a chunk."""
+    valley = problem.find_peak(data, sign=-1.0)
+    is_regular = np.ravel((valley.status == Status.FOUND) & ~valley.on_limit.any(axis=-1))
+    if is_regular.mean() <= 0.5:
+        return None
+    point = np.atleast_2d(valley.estimate)[is_regular.argmax()]
+    return (
+        f"loglik has a minimum at {describe_point(problem.request.free_labels, point)}, so it "
+        "looks like a negative log-likelihood or a cost; jconf maximizes, so change its sign"
+    )
+
+
+def on_invalid_region(labels: list[str], peak: Peak, point: Floats) -> str:
+    """For a higher point from which no maximum was reached."""
+    crossed = np.flatnonzero(point * peak.point < 0)
+    with np.errstate(all="ignore"):
+        distances = np.abs(point - peak.point) / np.sqrt(np.diagonal(peak.covariance))
+    farthest = int(np.nan_to_num(distances).argmax())
+    limits = dict.fromkeys(crossed[np.argsort(-distances[crossed])][:3], 0.0)
+    limits = limits or {farthest: float(f"{(point + peak.point)[farthest] / 2:.6g}")}
+    bounds = " and ".join(
+        f"({limit:g}, None) for {labels[place]}"
+        if point[place] < limit
+        else f"(None, {limit:g}) for {labels[place]}"
+        for place, limit in limits.items()
+    )
+    return (
+        f"The log-likelihood is higher at {describe_point(labels, point)}, but has no maximum "
+        "there, as happens where a model is not valid. The fit is kept; "
+        f"bounds of {bounds} would settle it."
+    )
+
+
+def on_differences(model: Model) -> list[str]:
+    """Which derivatives come from differences, and why."""
+    remarks = []
+    for name, each in (("loglik", model), ("of", model.of)):
+        if each is None or each.order == ALL_DERIVATIVES:
+            continue
+        has = ("no derivative", "only the first derivative", "only two derivatives")[each.order]
+        reason = f"JAX has {has} of {name}" if each.is_traceable else f"JAX cannot trace {name}"
+        source = ("values", "gradient", "Hessian")[each.order]
+        remarks.append(f"{reason}, so jconf takes finite differences of its {source}.")
+        if not each.is_traceable:
+            remarks.append("Written with jax.numpy, and jnp.where for `if`, it would be faster.")
+    return remarks
+
+
+def on_accuracy(problem: Problem, peak: Peak) -> str:
+    """How far the ends move if the differences take twice the step."""
+    error = np.nan
+    if peak.status <= Status.SINGULAR:
+        error = problem.run(_error_of_differences, (), problem.data, peak)
+    if np.isnan(error):
+        return USUAL_ACCURACY
+    return f"The ends are accurate to about {10 ** np.ceil(np.log10(error)):.0e} standard errors."
+
+
+def _error_of_differences(objective: Objective, quantities: Quantities, peak: Peak) -> float:
+    def coarser(each: Objective) -> Objective:
+        is_differenced = isinstance(each, Differenced)
+        return dataclasses.replace(each, stride=2 * each.stride) if is_differenced else each
+
+    errors = []
+    for index, ridge, se in zip(
+        quantities.indices, peak.margins.ridge, peak.margins.se, strict=True
+    ):
+        if not np.isfinite(se):
+            continue
+        units = [(objective, 1.0)]
+        if quantities.function:
+            units.append((quantities.function(index), se))
+        for function, unit in units:
+            fine, coarse = (
+                f.along(peak.point, ridge * se, 3) for f in (function, coarser(function))
+            )
+            errors.append(np.abs(np.subtract(fine, coarse)).sum() / unit)
+        # What is left of the slope shows noise in an exact gradient, such as a solver's.
+        errors.append(abs(objective.along(peak.point, ridge * se, 1)[1]))
+    return max(1e-8, *errors) if errors else np.nan

@@ -1,0 +1,84 @@
+"""Running one stage of a fit, on the host or compiled, for one data set or for a chunk of many.
+
+A stage is a function `(objective, quantities, *arguments)`. Finding the peak is a stage apart from
+finding the ends, so that the methods share its compiled code.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jconf.likelihood.derivatives import Objective, Quantities
+from jconf.likelihood.newton import Box
+from jconf.likelihood.program import Model, objective_in_jax
+from jconf.likelihood.single import objective_on_host
+from jconf.runtime.devices import across_devices
+
+Stage = Callable[..., Any]
+
+
+class Setting(NamedTuple):
+    """What a stage needs beside the model and the data. New values of it compile nothing."""
+
+    held: Any  # all the parameters, of which the fixed ones count; None if none is
+    indices: Any  # of the quantities
+    box: Box
+    sign: float  # -1 turns the function over, which shows up a negative log-likelihood
+
+
+def bound(
+    bind: Callable[..., Objective], model: Model, setting: Setting, data: Any
+) -> tuple[Objective, Quantities]:
+    held, indices, box, sign = setting
+    function = None if model.of is None else lambda index: bind(model.of, (index,), held, box)
+    return bind(model, data, held, box, sign), Quantities(indices, function)
+
+
+def in_jax(stage: Stage, model: Model, setting: Setting, data: Any, *arguments: Any) -> Any:
+    return stage(*bound(objective_in_jax, model, setting, data), *arguments)
+
+
+def on_host(stage: Stage, model: Model, setting: Setting, data: Any, *arguments: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return stage(*bound(objective_on_host, model, setting, data), *arguments)
+
+
+def each_on_host(
+    stage: Stage, model: Model, setting: Setting, rows: list[Any], own: Any, common: Any
+) -> Any:
+    """For a list of data sets, each with its row of `own`."""
+
+    def row_of(number: int) -> Any:
+        return jax.tree.map(lambda array: array[number], own)
+
+    results = [on_host(stage, model, setting, r, *row_of(n), *common) for n, r in enumerate(rows)]
+    return jax.tree.map(lambda *each: np.array(each), *results)
+
+
+def compiled_stage(
+    stage: Stage,
+    static: tuple[Any, ...],
+    model: Model,
+    devices: Any,
+    setting: Setting,
+    data: Any,
+    own: tuple[Any, ...],
+    common: tuple[Any, ...],
+) -> Any:
+    """`devices` is None for a single data set; otherwise it only keys the compiled code."""
+
+    def one(data_and_own: Any, setting: Setting, common: tuple[Any, ...]) -> Any:
+        data, own = data_and_own
+        return in_jax(with_static(stage, static), model, setting, data, *own, *common)
+
+    if devices is None:
+        return one((data, own), setting, common)
+    return across_devices(jax.vmap(one, (0, None, None)), (data, own), setting, common)
+
+
+def with_static(stage: Stage, static: tuple[Any, ...]) -> Stage:
+    """A stage's static arguments come before the objective."""
+    return functools.partial(stage, *static)
