@@ -113,12 +113,18 @@ def print_coverage() -> None:
     def measurements(key: Any, theta: Any) -> Any:
         return theta["mean"] + theta["sd"] * jax.random.normal(key, (10,))
 
-    study = jconf.likelihood_coverage(exponential, lifetimes, {"mean": 1})
-    rows = {"exponential mean, n = 12": study}
-    study = jconf.likelihood_coverage(normal, measurements, {"mean": 0, "sd": 1})
-    rows |= {f"normal {name}, n = 10": study.sel(parameter=name) for name in ("mean", "sd")}
-    for name, row in rows.items():
-        print_row(name, *(f"{value:.3f}" for value in row.coverage.values.ravel()))
+    normal_case = normal, measurements, {"mean": 0, "sd": 1}
+    for name, case, parameter in [
+        ("exponential mean, n = 12", (exponential, lifetimes, {"mean": 1}), "mean"),
+        ("normal mean, n = 10", normal_case, "mean"),
+        ("normal sd, n = 10", normal_case, "sd"),
+    ]:
+        plain = jconf.likelihood_coverage(*case, parameters=parameter)
+        calibrated = jconf.likelihood_coverage(
+            *case, "calibrated", parameters=parameter, reps=2000, calibration_reps=199
+        )
+        values = *plain.coverage.values.ravel(), calibrated.coverage.item()
+        print_row(name, *(f"{value:.3f}" for value in values))
 
 
 def print_header(*names: str) -> None:
@@ -134,7 +140,7 @@ def main() -> None:
     print_header("µs per fit", *METHODS)
     for case in CASES:
         print_row(case.name, *(f"{microseconds(case, method):.1f}" for method in METHODS))
-    print_header("coverage", *METHODS)
+    print_header("coverage", *METHODS, "calibrated")
     print_coverage()
     matplotlib.use("agg")
     case = CASES[1]

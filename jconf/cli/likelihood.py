@@ -109,7 +109,7 @@ def likelihood(
         reps, seed = calibrating.check_calibration_reps("--reps", reps, checked), check_seed(seed)
     options = {
         "of": of and load_function(of),
-        "parameters": parameters and list(map(_as_key, _split(parameters))),
+        "parameters": parameters and [_as_key(name) for name in _split(parameters)],
         "fixed": held and {_as_key(name): value for name, value in held.items()},
         "bounds": limits,
         "scale": scales,
@@ -160,7 +160,7 @@ def _records(request: Any, fits: dict[str, Any]) -> list[dict[str, Any]]:
         for name, fit in fits.items()
     ]
     # Beside a calibrated interval the others have no simulation, and so no error from one.
-    blank = dict.fromkeys(max(records, key=len), 0.0)
+    blank = {name: 0.0 for record in records for name in record}
     blank |= {"failed": 0} if "failed" in blank else {}
     return [blank | record for record in records]
 

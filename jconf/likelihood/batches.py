@@ -46,7 +46,7 @@ def fit_many(
         batch.explore_a_few()
     if sentences := remarks.on_differences(problem.model):
         one = problem.alone(int(batch.rows.peak_status.argmin()))
-        sentences.append(remarks.on_accuracy(one, one.find_peak(one.data)))
+        sentences.append(remarks.on_accuracy(one, one.find_peak(one.data), method, confidence))
         warn(" ".join(sentences), LikelihoodWarning)
     if count := batch.is_too_skewed.sum():
         warn(
@@ -71,7 +71,7 @@ class _Batch:
             for name, shape in zip(Rows._fields, shapes, strict=True)
         )
         self.is_late, self.is_too_skewed = np.zeros((2, self.length), bool)
-        # The data sets that are explored by default, and their peaks.
+        # The data sets that are explored by default, and their peaks by the first row of each chunk.
         few = chunk_length(problem, 1)
         self.sample = np.unique(np.linspace(0, self.length - 1, few).astype(int))
         self.sample_peaks: dict[int, Peak] = {}
@@ -94,8 +94,8 @@ class _Batch:
                 status=np.where(is_slow, Status.NOT_CONVERGED, peak.status).astype(np.int32)
             )
         if not is_late:
-            for row in self.sample[(self.sample >= rows.start) & (self.sample < rows.stop)]:
-                self.sample_peaks[row] = _rows_of(peak, row - rows.start)
+            own = self.sample[(self.sample >= rows.start) & (self.sample < rows.stop)] - rows.start
+            self.sample_peaks[rows.start] = jax.tree.map(lambda array: array[own], peak)
         found = problem.find_ends(data, peak, self.method, self.confidence)
         is_local = self._is_local(data, peak, found)
         if is_local.any():
@@ -136,8 +136,8 @@ class _Batch:
         """Warn if the start of a batch leads to local maxima; exploring all of it is slow."""
         problem, rows = self.problem, self.sample
         length = len(rows) if problem.route.is_host else chunk_length(problem, 1)
-        peaks = [self.sample_peaks[row] for row in rows]
-        peak = jax.tree.map(lambda *each: filled(np.array(each), length), *peaks)
+        peaks = (self.sample_peaks[first] for first in sorted(self.sample_peaks))
+        peak = jax.tree.map(lambda *each: filled(np.concatenate(each), length), *peaks)
         points = problem.explore(take_chunk(problem, rows, length), peak)[: len(rows)]
         seen = np.flatnonzero(~np.isnan(points).any(axis=1))
         if not len(seen):
@@ -145,9 +145,9 @@ class _Batch:
         climbs = []
         for place in seen:
             one = problem.alone(rows[place])
-            climbs.append(one.climb_from(one.data, peaks[place], points[place]))
+            climbs.append(one.climb_from(one.data, _row_of(peak, place), points[place]))
         higher, labels = [new for new, is_true in climbs if is_true], problem.request.free_labels
-        text = remarks.on_invalid_region(labels, peaks[seen[0]], points[seen[0]])
+        text = remarks.on_invalid_region(labels, _row_of(peak, seen[0]), points[seen[0]])
         if higher:
             text = (
                 f"{len(higher)} of the {len(rows)} data sets that were explored have a higher "
@@ -158,5 +158,5 @@ class _Batch:
         warn(text, LikelihoodWarning)
 
 
-def _rows_of(peak: Peak, rows: Any) -> Peak:
-    return jax.tree.map(lambda array: array[rows].copy(), peak)
+def _row_of(peak: Peak, row: Any) -> Peak:
+    return jax.tree.map(lambda array: array[row], peak)

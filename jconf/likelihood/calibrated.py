@@ -82,7 +82,16 @@ def signed_radius(objective: Objective, quantities: Quantities, hypothesis: Hypo
     )
     # Going on from there, the free maximum cannot come out lower.
     start, movable, tolerance = held.restart[:size], xp.ones(size, bool), epsilon(point) ** 0.5
-    climb = maximize(objective.expand, start, domain, movable, tolerance, no, is_thorough=True)
+    climb = maximize(
+        objective.expand,
+        start,
+        domain,
+        movable,
+        tolerance,
+        no,
+        is_thorough=True,
+        is_rough=not objective.is_exact,
+    )
     top = climb.best.value + (climb.best.gradient * climb.remaining_step()).sum() / 2
     has_top = (climb.is_stationary() & ~climb.step.arriving) | (climb.at_kink & (size == 1))
     best = climb.best.point
@@ -154,7 +163,7 @@ class EndSearch:
                 end = self._locate(radius)
                 if not math.isfinite(error):
                     return CalibratedEnd(end.end, Status(end.status), math.inf, last.failed)
-                # The profile is nearly straight over so short a way, and inwards it is sure to be there.
+                # Inwards, where the profile is sure to have a point.
                 error = abs(end.end - self._locate(radius - error).end)
                 return CalibratedEnd(end.end, Status(end.status), error, last.failed)
             if inside and outside and (not low < radius < high or len(self.readings) % 4 == 0):

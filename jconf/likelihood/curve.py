@@ -11,7 +11,7 @@ from jconf.arguments.warning import warn
 from jconf.likelihood.chunks import chunk_length, filled, in_chunks, take_chunk
 from jconf.likelihood.data import batch_length
 from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick, select
-from jconf.likelihood.held import EASY_STEPS, Profile, Trail, margin_at
+from jconf.likelihood.held import Profile, Trail, margin_at
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak
 from jconf.likelihood.problem import Problem
@@ -131,12 +131,14 @@ def _follow(
         trail, stride, _, strides, failures, done = state
         origin = pick(trail.base, profile.chosen)
         trial = xp.clip(target, origin - stride, origin + stride)
-        here = profile.at(trail.predict(profile.chosen, trial, profile.domain), done)
-        is_good, tried = here.is_maximal, xp.abs(trial - origin)
-        longer = xp.where(here.steps > EASY_STEPS, stride, xp.maximum(stride, 2 * tried))
+        start = trail.predict(profile.chosen, trial, profile.domain)
+        here, tried = profile.at(start, done), xp.abs(trial - origin)
+        onward, has_jumped = trail.onward(here, start)
+        is_good = here.is_maximal & ~has_jumped
+        longer = xp.where(here.was_hard, stride, xp.maximum(stride, 2 * tried))
         has_arrived, failures = is_good & (trial == target), failures + ~is_good
         return (
-            select(is_good & (tried > 0), Trail(here.restart, *trail[:2]), trail),
+            select(is_good & (tried > 0), onward, trail),
             xp.where(is_good, longer, xp.where(tried > 0, tried / 4, stride)),
             xp.where(has_arrived, here.value, xp.nan),
             strides + 1,

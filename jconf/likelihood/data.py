@@ -73,6 +73,7 @@ def check_data(data: tuple[Any, ...], by_name: bool = False, batched: bool = Fal
 
 
 def _one_level(item: Any) -> tuple[list[Any], Any]:
+    kind: Any
     parts, kind = jax.tree.flatten(item, is_leaf=lambda part: part is not item)
     return parts, kind if kind.node_data() else None
 

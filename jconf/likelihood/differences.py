@@ -15,7 +15,7 @@ from jconf.likelihood.derivatives import Local, Objective, epsilon
 from jconf.likelihood.newton import Box, size_of
 from jconf.runtime.arrays import Array, namespace
 
-STRIDE = 0.02
+_STRIDE = 0.02
 _MOST_ROUNDS = 8
 # As shares of a parameter's size. The longest is for where the function is straight.
 _FIRST_STEP, _LONGEST_STEP = 1e-3, 1e-2
@@ -37,7 +37,7 @@ class Differenced(Objective):
     exact: Callable[[Array, int], tuple[Array, ...]]
     order: int
     box: Box
-    stride: float = STRIDE
+    coarseness: float = 1.0  # multiplies every step
 
     is_exact = False
 
@@ -106,13 +106,13 @@ class Differenced(Objective):
         return xp.tensordot(weights, values - (values[reach] if middle is None else middle), 1)
 
     def _step(self, point: Array, direction: Array, value: Array) -> Array:
-        """The multiple of `direction` over which the function bends by `stride`²."""
+        """The multiple of `direction` over which the function bends by `_STRIDE`²."""
         xp, length = namespace(point, direction), abs(direction)
         room = xp.minimum(_LONGEST_STEP * size_of(point), (self.box.upper - self.box.lower) / 16)
         longest = xp.minimum((room / length).min(), 1e300)
         first = (xp.where(point == 0, 1.0, xp.abs(point)) * _FIRST_STEP / length).min()
         # A large value has more rounding to rise above.
-        wanted = xp.maximum(self.stride**2, (1e4 * epsilon(point) * xp.abs(value)) ** 0.5)
+        wanted = xp.maximum(_STRIDE**2, (1e4 * epsilon(point) * xp.abs(value)) ** 0.5)
         offsets = np.array([[-1.0], [0.0], [1.0]])
 
         def refine(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -128,7 +128,7 @@ class Differenced(Objective):
             return new, rounds + 1, is_settled | (rounds >= _MOST_ROUNDS)
 
         state = xp.minimum(first, longest), xp.int32(0), xp.isnan(longest)
-        return xp.while_loop(lambda state: ~state[2], refine, state)[0]
+        return self.coarseness * xp.while_loop(lambda state: ~state[2], refine, state)[0]
 
 
 def _projected(derivative: Array, direction: Array) -> Array:

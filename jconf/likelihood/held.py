@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import jax
 
-from jconf.likelihood.derivatives import Local, Objective, Quantities, epsilon, pick
+from jconf.likelihood.derivatives import Local, Objective, Quantities, epsilon, pick, select
 from jconf.likelihood.margins import Margin
 from jconf.likelihood.maximize import maximize
-from jconf.likelihood.newton import Box
+from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak
 from jconf.runtime.arrays import Array, namespace
 
 # A climb that takes longer has started too far from the ridge; a shorter stride will be quicker.
 _MOST_STEPS = 50
-# After a climb of more steps than this the ridge is hard to follow, and strides do not grow.
-EASY_STEPS = 12
-_MOST_SOLVING_STEPS = 40
+# A climb of more steps than this, which also gains more than this, may have left the ridge.
+_EASY_STEPS, _EASY_GAIN = 6, 1.0
+_MOST_SOLVING_STEPS = 25
 
 
 class Profiled(NamedTuple):
@@ -30,7 +30,7 @@ class Profiled(NamedTuple):
     is_maximal: Array  # if not, the value is only a lower bound of the profile
     restart: Array  # the point; or the start, so that the next search goes no further on a plateau
     is_reachable: Array  # whether a function takes this value anywhere near
-    steps: Array
+    was_hard: Array  # if so, it may have ended on another ridge than it started from
 
 
 class Trail(NamedTuple):
@@ -40,15 +40,26 @@ class Trail(NamedTuple):
     second: Array
     third: Array
 
+    def onward(self, here: Profiled, start: Array) -> tuple["Trail", Array]:
+        """With a new base; and whether that is on another ridge, which the old points miss."""
+        xp = namespace(start)
+        size = xp.maximum(xp.abs(start), xp.abs(self.base))
+        has_jumped = here.was_hard & (xp.abs(here.restart - start) > size / 2).any()
+        behind = select(has_jumped, (here.restart,) * 2, self[:2])
+        return Trail(here.restart, *behind), has_jumped
+
     def predict(self, chosen: Array, target: Array, domain: Box) -> Array:
         """Each parameter follows a hyperbola, which unlike a parabola suits a long stride."""
         xp = namespace(self.base, target)
+        if len(self.base) == 1:
+            return xp.reshape(target, 1)
         here, second, third = (pick(point, chosen) for point in self)
         chord, other = ((p - self.base) / (pick(p, chosen) - here) for p in self[1:])
         # The reciprocal of a hyperbola's chord from a fixed point is linear in the other end.
         slowing = 1 + (chord / other - 1) * (target - second) / (third - second)
-        is_monotone = (chord * other > 0) & xp.isfinite(slowing)
-        trend = chord / xp.where(is_monotone, xp.maximum(slowing, 0.25), 1.0)
+        # Near a parameter's turning point no hyperbola fits.
+        fits = (chord / other > 1 / 4) & (chord / other < 4) & xp.isfinite(slowing)
+        trend = chord / xp.where(fits, xp.maximum(slowing, 0.25), 1.0)
         step = xp.where(xp.isfinite(trend), (target - here) * trend, 0.0)
         return xp.where(chosen, target, domain.move(self.base, step))
 
@@ -89,7 +100,7 @@ class Profile(NamedTuple):
             return _climb(self.objective.expand, start, self.chosen, self.domain, skip, most_steps)
         value, slope = self.objective.along(start, xp.ones_like(start), 1)
         is_finite = xp.isfinite(value) & ~xp.isnan(slope)
-        return Profiled(start, value, slope, is_finite, start, xp.bool_(True), xp.int32(1))
+        return Profiled(start, value, slope, is_finite, start, xp.bool_(True), xp.bool_(False))
 
     def _of_function(
         self, function: Objective, start: Array, skip: Array, most_steps: int
@@ -132,7 +143,7 @@ def margin_at(peak: Peak, number: Array) -> Margin:
 def _climb(
     expand: Callable[[Array], Local], start: Array, chosen: Array, box: Box, skip: Array, most: int
 ) -> Profiled:
-    xp, tolerance = namespace(start), epsilon(start) ** 0.6
+    xp, tolerance = namespace(start), epsilon(start) ** 0.5
     climb = maximize(
         expand, start, box, ~chosen, tolerance, skip, is_thorough=False, most_steps=most
     )
@@ -142,7 +153,10 @@ def _climb(
     point = box.move(best.point, step)
     restart = xp.where(climb.on_plateau, start, point)
     slope, is_maximal = pick(gradient, chosen), climb.is_stationary()
-    return Profiled(point, value, slope, is_maximal, restart, xp.bool_(True), climb.steps)
+    was_hard = (climb.steps > _EASY_STEPS) & (
+        (value > climb.first_value + _EASY_GAIN) | ~is_maximal
+    )
+    return Profiled(point, value, slope, is_maximal, restart, xp.bool_(True), was_hard)
 
 
 def _solve(
@@ -150,7 +164,7 @@ def _solve(
 ) -> Array:
     """The point with its pivot moved until the function is `target`; NaN if that fails.
 
-    It is Newton's method, whose step is halved until the function comes nearer.
+    It is Newton's method, whose step is cut until the function comes nearer.
     """
     xp, eps = namespace(point), epsilon(point)
     direction, width = pivot.astype(point.dtype), pick(widths, pivot)
@@ -160,15 +174,23 @@ def _solve(
         trial = domain.move(best, step * direction)
         value, slope = function.along(trial, direction, 1)
         is_better = xp.abs(value - target) < miss
+        is_hopeless = is_better & (xp.abs(value - target) > 0.999 * miss)
         miss = xp.where(is_better, xp.abs(value - target), miss)
-        step = xp.where(is_better, xp.where(miss == 0, 0.0, (target - value) / slope), step / 2)
+        step = xp.where(is_better, xp.where(miss == 0, 0.0, (target - value) / slope), step / 4)
         best = xp.where(is_better, trial, best)
-        # So short a step may be taken on trust, since it squares the error.
         size = xp.abs(pick(best, pivot))
+        step = xp.clip(step, -10 * size_of(size), 10 * size_of(size))
+        # So short a step may be taken on trust, since it squares the error.
         is_exact = is_better & (xp.abs(step) <= eps**0.5 * xp.minimum(size, width) + 4 * eps * size)
         was_near = is_near & ~is_better  # rounding allows no better
         is_near = xp.where(is_better, xp.abs(step) <= eps**0.5 * (size + width), is_near)
-        done = is_exact | was_near | ~xp.isfinite(step + miss) | (count >= _MOST_SOLVING_STEPS)
+        done = (
+            is_exact
+            | was_near
+            | is_hopeless
+            | ~xp.isfinite(step + miss)
+            | (count >= _MOST_SOLVING_STEPS)
+        )
         return best, miss, step, is_near, count + 1, done
 
     zero, no = xp.zeros((), point.dtype)[()], xp.bool_(False)

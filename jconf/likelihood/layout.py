@@ -147,6 +147,7 @@ def _open(value: Any) -> tuple[Any, tuple[Any, ...], list[Any]] | None:
     """The kind, the names and the values of a container; None for anything else."""
     if isinstance(value, Mapping):
         return None, tuple(value), list(value.values())
+    kind: Any
     pairs, kind = jax.tree.flatten_with_path(value, is_leaf=lambda inner: inner is not value)
     if value is None or kind.node_data() is None:
         return None

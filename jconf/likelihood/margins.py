@@ -84,7 +84,6 @@ def _bends_as_promised(
     eps = epsilon(point)
     resolution = 64 * eps * xp.where(stride != 0, xp.abs(point / stride), xp.inf).min()
     distances = [eps**0.2, eps**0.36] if objective.is_exact else [eps**0.1, eps**0.2]
-    offsets = [side * distance for distance in distances[: len(point)] for side in (-1, 1)]
     least = xp.maximum(resolution, 30 * noise)
 
     def check(offset: Array) -> tuple[Array, Array]:
@@ -93,5 +92,15 @@ def _bends_as_promised(
         ratio = (objective.along(probe, stride, 1)[1] - slope) / (offset * second)
         return xp.abs(ratio - 1) < 0.25, box.holds(probe).all()
 
-    agrees, counts = (a.reshape(-1, 2) for a in xp.map(check, xp.array(offsets, point.dtype)))
-    return (second < 0) & (counts.any(axis=1) & (agrees | ~counts).all(axis=1)).any()
+    def holds_at(distance: Array) -> Array:
+        agrees, counts = xp.map(check, xp.array([-1.0, 1.0], point.dtype) * distance)
+        return (second < 0) & counts.any() & (agrees | ~counts).all()
+
+    if len(point) == 1:
+        return holds_at(distances[0])
+    # As a loop, the second try is made only if some data set of a chunk needs it.
+    return xp.while_loop(
+        lambda state: ~state[0] & (state[1] < 2),
+        lambda state: (holds_at(xp.array(distances, point.dtype)[state[1]]), state[1] + 1),
+        (xp.bool_(False), xp.int32(0)),
+    )[0]

@@ -44,6 +44,7 @@ class Climb(NamedTuple):
     fading: Array  # how many full steps in a row have each left clearly less to gain
     anchor: Array  # where the search was some steps ago
     has_stalled: Array
+    first_value: Array
     steps: Array
     done: Array
 
@@ -68,14 +69,16 @@ def maximize(
     skip: Array,
     *,
     is_thorough: bool,
+    is_rough: bool = False,
     most_steps: int = MOST_STEPS,
 ) -> Climb:
     """Climb until the squared distance to the top, in standard errors, is below `tolerance`.
 
     Where the supremum is at infinity, as for Student's degrees of freedom, that would end in
     rounding noise. So stop on reaching a plateau; or, if `is_thorough`, at its first sign of noise.
+    `is_rough` says that the slopes may be noisy even with one parameter.
     """
-    xp = namespace(start, movable)
+    xp, has_ridges = namespace(start, movable), len(start) > 1
 
     def advance(climb: Climb) -> Climb:
         local = expand(climb.trial)
@@ -89,9 +92,14 @@ def maximize(
         is_crawling = _is_crawling(climb.step, step, local.gradient)
         is_fading = step.decrement < xp.minimum(climb.step.decrement, _SMALL_GAIN)
         is_level = better & is_crawling & is_fading & (step.decrement < plateau_height(start))
-        has_faded = (climb.stretch >= 1) & (step.decrement < _FADING_RATIO * climb.step.decrement)
-        fading = xp.where(better & has_faded & is_crawling, climb.fading + 1, 0)
-        is_level &= ~step.arriving & (is_past_edge | (fading >= _FADING_STEPS))
+        fading = climb.fading
+        if has_ridges:
+            has_faded = (climb.stretch >= 1) & (
+                step.decrement < _FADING_RATIO * climb.step.decrement
+            )
+            fading = xp.where(better & has_faded & is_crawling, fading + 1, xp.int32(0))
+            is_level &= is_past_edge | (fading >= _FADING_STEPS)
+        is_level &= ~step.arriving
         plateau_edge = xp.where(is_level & ~is_past_edge, best.point, climb.plateau_edge)
         plateau_edge = xp.where(step.decrement > plateau_height(start), xp.nan, plateau_edge)
         on_plateau = is_spoilt if is_thorough else is_level
@@ -106,12 +114,15 @@ def maximize(
         # While the damping holds the steps back their gains grow, and say nothing about the top.
         is_long = (xp.abs(step.direction) > 2 * size_of(best.point)).any()
         is_held_back = is_long & (first | (step.decrement > 2 * climb.step.decrement))
-        is_due, way = climb.steps % _STALLING_STEPS == 0, best.point - climb.anchor
-        travelled = xp.abs((best.hessian * way * way[:, None]).sum())
         is_stuck = (trial == best.point).all()
-        has_stalled = is_due & (travelled < 4 * step.decrement) & ~(better & is_crawling)
-        has_stalled |= is_stuck & ~better
-        has_stalled &= ~first & ~step.arriving & (step.decrement < _STALLING_DECREMENT)
+        anchor, has_stalled = climb.anchor, climb.has_stalled
+        if has_ridges or is_rough:
+            is_due, way = climb.steps % _STALLING_STEPS == 0, best.point - anchor
+            travelled = xp.abs((best.hessian * way * way[:, None]).sum())
+            has_stalled = is_due & (travelled < 4 * step.decrement) & ~(better & is_crawling)
+            has_stalled |= is_stuck & ~better
+            has_stalled &= ~first & ~step.arriving & (step.decrement < _STALLING_DECREMENT)
+            anchor = xp.where(is_due, best.point, anchor)
         done = (
             (((step.decrement < tolerance) | is_idle) & ~step.arriving & ~is_held_back)
             | on_plateau
@@ -122,17 +133,15 @@ def maximize(
             | (climb.steps >= most_steps)
         )
         at_kink = climb.at_kink | (at_kink & ~better)
-        plateau = plateau_edge, on_plateau, xp.asarray(fading, xp.int32)
-        stalling = xp.where(is_due, best.point, climb.anchor), has_stalled
-        return Climb(
-            best, step, trial, stretch, at_kink, *plateau, *stalling, climb.steps + 1, done
-        )
+        plateau, stalling = (plateau_edge, on_plateau, fading), (anchor, has_stalled)
+        tally = xp.where(first, best.value, climb.first_value), climb.steps + 1, done
+        return Climb(best, step, trial, stretch, at_kink, *plateau, *stalling, *tally)
 
     zeros, one, no = xp.zeros_like(start), xp.ones((), start.dtype)[()], xp.bool_(False)
     unknown = Local(start, -xp.inf * one, zeros, xp.diag(zeros))
-    step = Step(zeros, one, zeros > 0, no)
-    none = xp.int32(0)
-    climb = Climb(unknown, step, start, one, no, zeros * xp.nan, no, none, start, no, none, skip)
+    step, none = Step(zeros, one, zeros > 0, no), xp.int32(0)
+    plateau = zeros * xp.nan, no, none
+    climb = Climb(unknown, step, start, one, no, *plateau, start, no, unknown.value, none, skip)
     return xp.while_loop(lambda climb: ~climb.done, advance, climb)
 
 

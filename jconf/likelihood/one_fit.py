@@ -47,11 +47,7 @@ class OneFit:
             remarks.refuse_start(problem.alone())
         remarks.refuse_negative(problem, problem.data, self.peak)
         self._settle()
-        if sentences := remarks.on_differences(problem.model):
-            warn(
-                " ".join([*sentences, remarks.on_accuracy(problem.alone(), self.peak)]),
-                LikelihoodWarning,
-            )
+        self._on_differences = remarks.on_differences(problem.model)
 
     def fit(self, method: str, confidence: Confidence) -> LikelihoodFit:
         found = self.ends(method, confidence)
@@ -73,6 +69,10 @@ class OneFit:
             if not seen.any() or not any(map(self._go_on_from, found.points[seen])):
                 break
             self._settle()
+        if sentences := self._on_differences:
+            accuracy = remarks.on_accuracy(self.problem.alone(), self.peak, method, confidence)
+            warn(" ".join([*sentences, accuracy]), LikelihoodWarning)
+            self._on_differences = []
         return found
 
     def report(self, method: str, found: Ends, *more: str) -> LikelihoodFit:

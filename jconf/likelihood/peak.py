@@ -27,16 +27,33 @@ class Peak(NamedTuple):
         return first_of((is_spared, Status.FOUND), otherwise=self.status)
 
 
-def find_peak(objective: Objective, quantities: Quantities, start: Array, box: Box) -> Peak:
-    """Maximize within `box`, and measure the profile of each quantity there."""
+def find_peak(
+    objective: Objective,
+    quantities: Quantities,
+    start: Array,
+    box: Box,
+    restart: Array | None = None,
+) -> Peak:
+    """Maximize within `box`, and measure the profile of each quantity there.
+
+    The climb begins at `restart`, if there is one; `start` still says which side of a pole is meant.
+    """
     xp = namespace(start)
     start, eps = step_inside(start, box), epsilon(start)
     domain = stop_at_poles(objective, start, box)
+    start = start if restart is None else step_inside(restart, box)
     # With several parameters l‴ depends on the last Hessian, not only on the last step.
     tolerance = eps ** (2 / 3) if len(start) == 1 else eps
     movable = xp.ones(len(start), bool)
     climb = maximize(
-        objective.expand, start, domain, movable, tolerance, xp.bool_(False), is_thorough=True
+        objective.expand,
+        start,
+        domain,
+        movable,
+        tolerance,
+        xp.bool_(False),
+        is_thorough=True,
+        is_rough=not objective.is_exact,
     )
     point = domain.move(climb.best.point, climb.remaining_step())
     free = ~climb.step.pressed
@@ -84,6 +101,8 @@ def find_peak(objective: Objective, quantities: Quantities, start: Array, box: B
     )
     is_known = is_stationary & ~is_involved & ~on_limit
     covariance = xp.where(is_known & is_known[:, None], inverse.matrix, xp.nan)
+    if len(start) == 1 and quantities.function is None:
+        covariance = margins.se[None] ** 2  # the climb's last Hessian was a step short of the top
     widths = xp.minimum(xp.abs(xp.diagonal(climb.best.hessian)) ** -0.5, size_of(point))
     return Peak(point, estimate, value, covariance, widths, on_limit, domain, status, margins)
 

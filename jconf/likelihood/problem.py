@@ -93,7 +93,7 @@ class Problem:
 
     def find_peak(self, data: Any, start: Floats | None = None, sign: float = 1.0) -> Peak:
         start = self._starts(data) if start is None else start
-        return self.run(find_peak, (), data, start, common=(self.request.box,), sign=sign)
+        return self.run(_peak, (), data, start, common=(self.start, self.request.box), sign=sign)
 
     def find_ends(self, data: Any, peak: Peak, method: str, confidence: Confidence) -> Ends:
         static = method, () if method == "profile" else self.request.scales
@@ -121,13 +121,18 @@ class Problem:
         """
         other = self.find_peak(data, np.where(np.isnan(point), peak.point, point))
         is_sound = other.status <= np.where(peak.status == Status.FOUND, 0, Status.SINGULAR)
-        return other, is_sound & is_higher(other.value, peak) & ~np.isnan(point).any(axis=-1)
+        with np.errstate(invalid="ignore"):
+            return other, is_sound & is_higher(other.value, peak) & ~np.isnan(point).any(axis=-1)
 
     def _starts(self, data: Any) -> Floats:
         if self.devices is None:
             return self.start
         length = len(data) if self.route.is_host else batch_length(data)
         return np.tile(self.start, (length, 1))
+
+
+def _peak(objective: Objective, quantities: Quantities, restart: Any, start: Any, box: Box) -> Peak:
+    return find_peak(objective, quantities, start, box, restart)
 
 
 def _ends(
@@ -152,8 +157,10 @@ def _explore(objective: Objective, _: Quantities, peak: Peak) -> Any:
 
 def better_of(first: Peak, second: Peak, is_tried: Any = True) -> Peak:
     """The second peak where it is higher and no worse in kind, or as high and better."""
-    is_better = (is_higher(second.value, first) & (second.status <= first.status)) | (
-        ~is_higher(first.value, second) & (second.status < first.status)
+    with np.errstate(invalid="ignore"):
+        gains, loses = is_higher(second.value, first), is_higher(first.value, second)
+    is_better = (gains & (second.status <= first.status)) | (
+        ~loses & (second.status < first.status)
     )
     is_better &= is_tried
 

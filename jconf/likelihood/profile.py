@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 
 from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick, rounding_of, select
-from jconf.likelihood.held import EASY_STEPS, Profile, Profiled, Trail, margin_at
+from jconf.likelihood.held import Profile, Profiled, Trail, margin_at
 from jconf.likelihood.maximize import plateau_height
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak, is_higher
@@ -67,7 +67,8 @@ class _Search(NamedTuple):
     outside: Array  # the nearest value of the quantity known to be below the cut-off, or NaN
     descent: Array  # at `inside`
     trial: Array
-    last_step: Array
+    last_step: Array  # outwards, from the reading before
+    last_descent: Array
     reach: Array  # how far from `inside` to try, after landing where the function fails
     steps: Array
     unfinished: Array
@@ -151,11 +152,12 @@ def _search(profile: Profile, side: _Side, trail: Trail, status: Array) -> End:
         # Under vmap a finished search still comes this way, and must not keep the others waiting.
         here = profile.at(start, old.result.status != _SEARCHING)
         reading = _read(side, old, here)
-        new = _record(side, old, here, reading)
+        new = _record(side, old, start, here, reading)
         trial = _next_trial(side, new, reading)
         return new._replace(
             trial=trial,
-            last_step=xp.abs(trial - old.trial),
+            last_step=side.outward * (trial - old.trial),
+            last_descent=xp.where(here.is_maximal, reading.descent, xp.nan),
             result=_judge(side, new, here, reading, trial),
         )
 
@@ -166,6 +168,7 @@ def _search(profile: Profile, side: _Side, trail: Trail, status: Array) -> End:
         descent=xp.zeros_like(side.z),
         trial=side.limits.move(side.estimate, side.outward * side.first_step),
         last_step=endless,
+        last_descent=endless * xp.nan,
         reach=endless,
         steps=xp.int32(0),
         unfinished=xp.int32(0),
@@ -181,6 +184,8 @@ def _read(side: _Side, search: _Search, here: Profiled) -> _Reading:
     room, root = z**2 / 2 - drop, xp.sqrt(2 * xp.maximum(drop, 0.0))
     newton = (z - root) * xp.maximum(root, z / 10) / descent
     is_inside, is_outside = (room > 0) & xp.isfinite(drop), (room <= 0) & here.is_maximal
+    # Any height shows that the profile is above the cut-off, but a lower ridge shows nothing.
+    is_outside &= ~here.was_hard
     stride = xp.abs(search.trial - pick(search.inside, side.chosen))
     ratio = xp.where(search.steps == 0, drop / stride, search.descent) / descent
     # Along a level ridge the descent is mere noise, and its ratios mean nothing.
@@ -190,25 +195,38 @@ def _read(side: _Side, search: _Search, here: Profiled) -> _Reading:
     return _Reading(room, descent, newton, fading, is_inside, is_outside)
 
 
-def _record(side: _Side, search: _Search, here: Profiled, reading: _Reading) -> _Search:
+def _record(
+    side: _Side, search: _Search, start: Array, here: Profiled, reading: _Reading
+) -> _Search:
     """Narrow the bracket. A failure is no bracket, since a start from nearer by may succeed."""
     xp = namespace(side.z)
     base, second, _ = search.trail
-    is_open = xp.isnan(search.outside)
-    # Within a bracket the trail keeps both its ends, so as to interpolate.
-    onward = select(is_open, Trail(here.restart, base, second), Trail(here.restart, second, base))
-    trail = select(reading.is_outside, Trail(base, here.restart, second), search.trail)
-    tried = xp.abs(search.trial - pick(base, side.chosen))
-    reach = xp.where(here.steps > EASY_STEPS, tried, xp.maximum(search.reach, 2 * tried))
-    reach = xp.where(reading.is_outside, search.reach, reach)
-    is_unfinished = xp.isfinite(here.value) & ~here.is_maximal
-    return search._replace(
-        trail=select(reading.is_inside, onward, trail),
+    tried, width = (xp.abs(search.trial - x) for x in (pick(base, side.chosen), search.outside))
+    narrowed = search._replace(
         outside=xp.where(reading.is_outside, search.trial, search.outside),
         descent=xp.where(reading.is_inside, reading.descent, search.descent),
-        reach=xp.where(reading.has_failed, tried / 4, reach),
+        reach=xp.where(reading.has_failed, tried / 4, xp.maximum(search.reach, 2 * tried)),
         steps=search.steps + 1,
-        unfinished=search.unfinished + (is_unfinished & (here.steps > EASY_STEPS)),
+    )
+    if len(base) == 1:  # there is no ridge to follow
+        inside = xp.where(reading.is_inside, here.restart, base)
+        return narrowed._replace(trail=search.trail._replace(base=inside))
+    onward, has_jumped = search.trail.onward(here, start)
+    # If the ridge here is far from falling enough within the bracket, its far end was on another.
+    is_refuted = reading.is_inside & (reading.room > 0.01) & (len(side.peak.point) > 1)
+    is_refuted &= (width < tried * 1.01) & (reading.room > 30 * width * xp.abs(reading.descent))
+    is_refuted &= width < xp.abs(search.trial - side.estimate) / 30
+    # Within a bracket the trail keeps both its ends, so as to interpolate.
+    is_open = xp.isnan(search.outside) | has_jumped
+    onward = select(is_open, onward, Trail(here.restart, second, base))
+    onward = select(is_refuted, Trail(here.restart, base, base), onward)
+    trail = select(reading.is_outside, Trail(base, here.restart, second), search.trail)
+    reach = xp.where(here.was_hard & reading.is_inside, tried, narrowed.reach)
+    return narrowed._replace(
+        trail=select(reading.is_inside, onward, trail),
+        outside=xp.where(is_refuted, xp.nan, narrowed.outside),
+        reach=xp.where(has_jumped, tried / 4, xp.where(is_refuted, 2 * tried, reach)),
+        unfinished=search.unfinished + (is_refuted | (here.was_hard & ~here.is_maximal)),
         at_edge=xp.where(reading.has_failed, ~here.is_reachable, search.at_edge),
     )
 
@@ -225,7 +243,7 @@ def _next_trial(side: _Side, search: _Search, reading: _Reading) -> Array:
 
     by_newton = search.trial + side.outward * reading.newton
     progress = side.outward * (by_newton - near)
-    is_converging = xp.abs(reading.newton) < xp.minimum(search.last_step / 2, longest)
+    is_converging = xp.abs(reading.newton) < xp.minimum(xp.abs(search.last_step) / 2, longest)
     is_useful = is_converging & (progress > 0) & (progress < xp.minimum(width, search.reach))
     return xp.where(is_useful, by_newton, side.limits.move(near, side.outward * step))
 
@@ -244,12 +262,20 @@ def _judge(
     is_stuck = (
         (next_trial == near) | (next_trial == far) | (search.reach < eps**2 * side.first_step)
     )
+    is_stuck |= search.at_edge & (search.reach < eps**0.7 * side.first_step)
 
     # Noise in the values, or the spacing of floats, can close a bracket short of full accuracy.
     tolerance = xp.where(is_stuck & ~is_open, 2e-3, eps ** (1 / 3)) * z + eps ** (2 / 3)
     is_root = here.is_maximal & (xp.abs(reading.room) <= tolerance + rounding_of(peak.value))
     is_small = xp.abs(reading.newton) < xp.abs(search.trial - side.estimate) / 100
     root = search.trial + xp.where(is_small, side.outward * reading.newton, 0.0)
+    # Two readings that are close give the curvature too, which spares a third.
+    straight, change = reading.room / reading.descent, 1 - search.last_descent / reading.descent
+    is_close = (xp.abs(change) < 0.05) & (xp.abs(straight) < xp.abs(search.last_step) / 30)
+    is_close &= here.is_maximal & is_small & (xp.abs(reading.room) < eps**0.24 * z)
+    curved = straight * (1 - straight * change / search.last_step / 2)
+    root = xp.where(is_close, search.trial + side.outward * curved, root)
+    is_root = (is_root | is_close) & ~here.was_hard
 
     is_level = xp.abs(reading.descent) * xp.minimum(gap, distance) < reading.room / 1e3
     is_far = (distance > _FAR * side.first_step) | (gap < distance / _FAR)

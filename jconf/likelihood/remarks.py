@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
 from jconf.likelihood.derivatives import Objective, Quantities
 from jconf.likelihood.differences import Differenced
-from jconf.likelihood.peak import Peak, step_inside
+from jconf.likelihood.formulas import FORMULAS, formula_ends
+from jconf.likelihood.peak import Peak, find_peak, step_inside
 from jconf.likelihood.problem import Problem
 from jconf.likelihood.program import ALL_DERIVATIVES, Model
 from jconf.likelihood.result import describe_point
@@ -94,35 +96,34 @@ def on_differences(model: Model) -> list[str]:
     return remarks
 
 
-def on_accuracy(problem: Problem, peak: Peak) -> str:
-    """How far the ends move if the differences take twice the step."""
-    error = np.nan
-    if peak.status <= Status.SINGULAR:
-        error = problem.run(_error_of_differences, (), problem.data, peak)
-    if np.isnan(error):
+def on_accuracy(problem: Problem, peak: Peak, method: str, confidence: Confidence) -> str:
+    """From how far the ends move if the differences take twice the step."""
+    if peak.status > Status.SINGULAR:
         return USUAL_ACCURACY
-    return f"The ends are accurate to about {10 ** np.ceil(np.log10(error)):.0e} standard errors."
+    # A profile's ends rest on values, and are no less accurate than Wald's.
+    formula, scales = method if method in FORMULAS else "wald", problem.request.scales
+    margins = peak.margins, problem.run(_coarser_peak, (), problem.data, peak).margins
+    with np.errstate(all="ignore"):
+        z = np.float64(confidence.z)
+        fine, coarse = (
+            formula_ends(formula, m.estimate, m.se, m.skew, z, scales)[0] for m in margins
+        )
+        errors = np.abs(fine - coarse) / peak.margins.se
+    if not np.isfinite(errors).any():
+        return USUAL_ACCURACY
+    error = 10 ** np.ceil(np.log10(max(errors[np.isfinite(errors)].max(), 1e-6)))
+    return (
+        f"The ends are accurate to about {error:.0e} standard errors, apart from any error in "
+        "the function itself."
+    )
 
 
-def _error_of_differences(objective: Objective, quantities: Quantities, peak: Peak) -> float:
+def _coarser_peak(objective: Objective, quantities: Quantities, peak: Peak) -> Peak:
     def coarser(each: Objective) -> Objective:
-        is_differenced = isinstance(each, Differenced)
-        return dataclasses.replace(each, stride=2 * each.stride) if is_differenced else each
+        if not isinstance(each, Differenced):
+            return each
+        return dataclasses.replace(each, coarseness=2.0)
 
-    errors = []
-    for index, ridge, se in zip(
-        quantities.indices, peak.margins.ridge, peak.margins.se, strict=True
-    ):
-        if not np.isfinite(se):
-            continue
-        units = [(objective, 1.0)]
-        if quantities.function:
-            units.append((quantities.function(index), se))
-        for function, unit in units:
-            fine, coarse = (
-                f.along(peak.point, ridge * se, 3) for f in (function, coarser(function))
-            )
-            errors.append(np.abs(np.subtract(fine, coarse)).sum() / unit)
-        # What is left of the slope shows noise in an exact gradient, such as a solver's.
-        errors.append(abs(objective.along(peak.point, ridge * se, 1)[1]))
-    return max(1e-8, *errors) if errors else np.nan
+    if function := quantities.function:
+        quantities = Quantities(quantities.indices, lambda index: coarser(function(index)))
+    return find_peak(coarser(objective), quantities, peak.point, peak.domain)

@@ -81,10 +81,9 @@ class _Radii:
 
         def of_block(first: int) -> Floats:
             own = np.minimum(first + np.arange(block), numbers.stop - 1)
+            plan = model, None if simulator.runs_on_host else simulator, devices
             if simulator.runs_on_host:
-                plan, own = (model, None, devices), simulator.block(key, own, truth)
-            else:
-                plan = model, simulator, devices
+                own = simulator.block(key, own, truth)
             common = key, truth, setting, hypothesis
             return np.asarray(run_compiled(_of_block, MANY_SMALL_STEPS, plan, own, common))
 
@@ -253,8 +252,8 @@ def peak_and_profile(one: Problem, confidence: Confidence, explore: bool) -> tup
 
 def _on_failures(failed: Any, reps: int) -> list[str]:
     remark = (
-        f"Up to {failed.max():,} of the simulated fits at an interval's ends failed, of {reps:,} at "
-        "each. They are counted in `failed`, and as extreme, which widens the interval."
+        f"Up to {failed.max():,} of the simulated fits at an interval's ends failed, of {reps:,} "
+        "at each. They are counted in `failed`, and as extreme, which widens the interval."
     )
     return [remark] * bool(failed.any())
 

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.likelihood.models import HOURS, Z
 
@@ -14,6 +15,12 @@ def loglik(mean, hours):
 
 def two_means(theta, first, second):
     return -jnp.sum((first - theta["b"]) ** 2 + (second - theta["a"]) ** 2) / 2
+
+def gap(theta):
+    return theta["a"] - theta["b"]
+
+def draw(rng, mean):
+    return rng.exponential(mean, 12)
 """
 
 
@@ -54,6 +61,30 @@ def test_named_parameters_with_bounds_and_columns_in_the_order_given(cli):
     assert "Warning: The wald interval needs care. At limit for b (upper end)" in outcome.err
 
 
+def test_a_function_some_parameters_the_covariance_and_the_profile(cli):
+    def run(options):
+        command = "likelihood model.py:two_means data.csv -c unit -c hours --init b=0,a=1"
+        return cli(*command.split(), "--format", "json", *options.split()).records()
+
+    (gap,) = run("--of model.py:gap -m profile")
+    assert gap["upper"] == pytest.approx(HOURS.mean() + 1 + Z / np.sqrt(6))
+    (gap,) = run("--of model.py:gap -m wald --fixed b=0")
+    assert gap["upper"] == pytest.approx(HOURS.mean() + Z / np.sqrt(12))
+    assert [record["parameter"] for record in run("--parameters a")] == ["a"] * 3
+    assert run("--covariance")[1] == {"parameter": "a", "b": 0, "a": pytest.approx(1 / 12)}
+    value, deviance = np.transpose([(row["value"], row["deviance"]) for row in run("--profile b")])
+    assert deviance == pytest.approx(12 * (value + 1) ** 2, abs=1e-9)
+    assert deviance[0] > Z**2 < deviance[-1]
+
+
+def test_the_calibrated_interval(cli):
+    command = "likelihood model.py:loglik data.csv -c hours --init 1 --simulate model.py:draw"
+    records = cli(*command.split(), "--reps", 999, "--side", "upper", "--format", "json").records()
+    assert [record["interval"] for record in records][2:] == ["profile", "calibrated"]
+    exact = HOURS.sum() / stats.gamma.ppf(0.05, 12)
+    assert records[3]["upper"] == pytest.approx(exact, abs=4 * records[3]["upper_mc_se"])
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -67,6 +98,9 @@ def test_named_parameters_with_bounds_and_columns_in_the_order_given(cli):
         ("model.py:loglik -c hours --init 1", "need a data file"),
         ("model.py:loglik --init 1", "missing 1 required positional argument"),
         ("model.py:two_means data.csv -c hours -c unit --init a=1,c=1", "'b'"),
+        ("model.py:loglik data.csv -c hours --init 1 -m calibrated", "--simulate"),
+        ("model.py:loglik data.csv -c hours --init 1 --fixed 2", "names or places"),
+        ("model.py:loglik data.csv -c hours --init 1 --profile mu", "unknown parameter"),
     ],
 )
 def test_bad_input(cli, command, message):

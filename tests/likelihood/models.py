@@ -1,5 +1,6 @@
 """Log-likelihoods that several test files share, so that each is compiled once."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import stats
@@ -29,3 +30,16 @@ def normal(theta, x):
 def logistic(beta, dose, y):
     eta = beta[0] + beta[1] * dose
     return jnp.sum(y * eta - jnp.logaddexp(0, eta))
+
+
+def two_means(theta, x):
+    """Of unit normals, so that a function's profile is known from geometry."""
+    return -jnp.sum((x - theta) ** 2) / 2
+
+
+def draw_hours(key, mean):
+    return mean * jax.random.exponential(key, (4,))
+
+
+def ends(fit):
+    return np.array([fit.lower, fit.upper])

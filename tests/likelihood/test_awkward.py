@@ -124,11 +124,15 @@ def test_a_nuisance_parameter_that_meets_its_bound_while_profiling():
 )
 def test_separated_data(method, init, dose, y):
     fit = doubtful("separated", logistic, init, np.array(dose, float), y, method=method)
-    assert not fit.ok.any()
+    if sum(dose) == 4:  # The group at dose 0 alone, with 2 of 4, decides the intercept.
+        known = {"wald": "logit", "terrell": "terrell", "profile": "lr"}[method]
+        found = special.expit([fit.lower[0], fit.upper[0]])
+        assert_allclose(found, jconf.binomial_interval(2, 4, known), rtol=1e-4)
+    assert list(fit.ok) == [sum(dose) == 4, False]
     if method == "profile":
         assert (fit.upper[1], fit.upper_status[1]) == (np.inf, "unbounded")
     else:
-        assert np.isnan(fit.upper).all()
+        assert np.isnan(fit.upper[~fit.ok]).all()
 
 
 def combined(theta, of_sum, of_product, target):
@@ -147,12 +151,40 @@ def two_modes(theta, other):
     return jnp.logaddexp(-(theta**2) / 2, 1 - (theta - other) ** 2 / 2)
 
 
-def test_a_higher_maximum_is_reported_with_its_place():
-    fit = doubtful(r"higher at theta = (29|30)\.", two_modes, 0, 30.0)
-    assert (fit.lower_status, fit.upper_status) == ("higher maximum",) * 2
-    fit = doubtful("higher at theta", two_modes, 0, 4.0, method="profile", explore=False)
-    assert np.isnan([fit.lower, fit.upper]).all()
-    assert likelihood_interval(two_modes, 29, 30.0).estimate == pytest.approx(30)
+@pytest.mark.parametrize(
+    ("other", "options"), [(30.0, {}), (4.0, {"method": "profile", "explore": False})]
+)
+def test_a_fit_goes_on_to_a_higher_maximum(other, options):
+    expected = optimize.minimize_scalar(
+        lambda t: -np.logaddexp(-(t**2) / 2, 1 - (t - other) ** 2 / 2), (other - 0.1, other)
+    )
+    with pytest.warns(LikelihoodWarning, match=r"only a local one.*went on .* theta = (30|3\.99)"):
+        fit = likelihood_interval(two_modes, 0, other, **options)
+    assert (fit.estimate, fit.ok) == (pytest.approx(expected.x), True)
+
+
+def concentration(c, counts, blanks):
+    """Each blank counted nothing, and adds −c: without limit once c is negative."""
+    return counts * jnp.log(jnp.abs(c + 1)) - blanks * c
+
+
+def test_a_fit_is_kept_if_the_function_rises_for_ever_where_it_is_not_valid():
+    with pytest.warns(LikelihoodWarning, match=r"kept; bounds of \(0, None\) for theta"):
+        fit = likelihood_interval(concentration, 1, 40.0, 10.0, method="wald")
+    assert fit.ok
+    assert_allclose([fit.estimate, fit.se], [3, 4 / np.sqrt(40)])
+    assert likelihood_interval(concentration, 1, 40.0, 10.0, bounds=(0, None)).ok
+
+
+def test_terrell_warns_where_it_is_far_from_the_profile():
+    mean, z = HOURS.mean(), stats.norm.isf(5e-7)
+    profile = mean * exponential_roots(z)[1]
+    with pytest.warns(
+        LikelihoodWarning, match=f"profile's is {profile:.4g}.*'profile', or a scale"
+    ):
+        fit = likelihood_interval(exponential, 1, HOURS, 0.0, alpha=1e-6)
+    assert fit.upper == pytest.approx(mean * (1 + z / (np.sqrt(12) - 2 * z / 3)))
+    assert likelihood_interval(exponential, 1, HOURS, 0.0, alpha=1e-6, scale="log").ok
 
 
 def kinked(theta, x, bend):
@@ -215,11 +247,8 @@ def negative_binomial(theta, counts):
     )
 
 
-@pytest.mark.parametrize(
-    ("counts", "status"),
-    [([0, 1, 2, 3, 3, 4, 4, 5, 7, 9], "found"), ([3, 4, 5] * 3 + [4], "singular")],
-)
-def test_the_noise_far_out_on_a_plateau_is_no_higher_maximum(counts, status):
+@pytest.mark.parametrize("counts", [[0, 1, 2, 3, 3, 4, 4, 5, 7, 9], [3, 4, 5] * 3 + [4]])
+def test_the_noise_far_out_on_a_plateau_is_no_higher_maximum(counts):
     def profile(mean):
         def cost(log_size):
             size = np.exp(log_size)
@@ -231,5 +260,5 @@ def test_the_noise_far_out_on_a_plateau_is_no_higher_maximum(counts, status):
     centre = np.mean(counts)
     upper = optimize.brentq(lambda mean: profile(centre) - profile(mean) - Z**2 / 2, centre, 20)
     fit = doubtful("Unbounded", negative_binomial, [1, 0], counts, method="profile")
-    assert list(fit.upper_status) == [status, "unbounded"]
+    assert list(fit.upper_status) == ["found", "unbounded"]
     assert fit.upper == pytest.approx([upper, np.inf], rel=1e-4)

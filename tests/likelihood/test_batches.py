@@ -10,10 +10,11 @@ from scipy import special
 
 import jconf
 from jconf import likelihood_interval
-from jconf.likelihood import batches
-from jconf.likelihood.problem import check_problem
+from jconf.likelihood import LikelihoodWarning
+from jconf.likelihood import problem as problems
+from jconf.likelihood import stages
 from jconf.runtime.precision import float64
-from tests.likelihood.models import HOURS, log_odds, logistic, normal
+from tests.likelihood.models import HOURS, Z, exponential, log_odds, logistic, normal
 
 pytestmark = pytest.mark.filterwarnings("error::jconf.likelihood.LikelihoodWarning")
 
@@ -64,9 +65,13 @@ def test_a_fit_is_ok_exactly_when_the_data_overlap():
     overlap = (np.where(y, dose, np.inf).min(1) < np.where(y, -np.inf, dose).max(1)) & (
         np.where(y, np.inf, dose).min(1) < np.where(y, dose, -np.inf).max(1)
     )
+    # If the two outcomes meet only at a dose of zero, the intercept is still identified.
+    at_zero = ((dose == 0) & y).any(1) & ((dose == 0) & ~y).any(1)
     for init in ([0, 0], [20, -40]):
-        fit = likelihood_interval(logistic, init, dose, y, method="wald", batched=True)
-        assert_array_equal(fit.ok, np.stack([overlap, overlap], axis=1))
+        fit = likelihood_interval(
+            logistic, init, dose, y, method="wald", batched=True, explore=False
+        )
+        assert_array_equal(fit.ok, np.stack([overlap | at_zero, overlap], axis=1))
 
 
 @pytest.mark.parametrize(
@@ -82,27 +87,23 @@ def test_both_stages_lower_for_cuda_and_stay_on_the_device():
     with float64():
         data = (np.tile(HOURS, (64, 1)),)
         init = {"sigma": 1, "mu": 0}
-        problem = check_problem(normal, init, data, bounds=None, scale=None, batched=True)
-        model = problem.model, problem.devices
-        first = batches.peak_of, (False,), *model, 1.0, data, (), (problem.start, problem.box)
-        peak, wanted = (
-            jax.jit(batches.stage, static_argnums=range(4)).eval_shape(*first),
-            np.array([True, True]),
+        problem = problems.check_problem(normal, init, data, batched=True)
+        shared, box = (
+            (problem.model, problem.devices, problem.request.setting, data),
+            problem.request.box,
         )
-        second = (
-            batches.ends_of,
-            ("profile", ()),
-            *model,
-            None,
-            data,
-            (peak,),
-            (problem.box, 2.0, wanted),
+        first = (
+            problems._peak,
+            (),
+            *shared,
+            (np.tile(problem.start, (64, 1)),),
+            (problem.start, box),
         )
+        stage = jax.jit(stages.compiled_stage, static_argnums=range(4))
+        peak, wanted = stage.eval_shape(*first), np.array([[True], [True]])
+        second = problems._ends, ("profile", ()), *shared, (peak,), (box, 2.0, wanted)
         for arguments in (first, second):
-            exported = jax.export.export(
-                jax.jit(batches.stage, static_argnums=range(4)), platforms=["cuda"]
-            )
-            text = exported(*arguments).mlir_module()
+            text = jax.export.export(stage, platforms=["cuda"])(*arguments).mlir_module()
             assert "stablehlo.while" in text
             assert "callback" not in text
 
@@ -125,5 +126,19 @@ def test_a_batch_warns_if_its_start_leads_to_local_maxima():
     def two_peaks(theta, x):
         return jnp.logaddexp(-((theta - x[0]) ** 2) / 2, 3 - (theta - x[0] - 30) ** 2 / 2)
 
-    with pytest.warns(jconf.likelihood.LikelihoodWarning, match="5 of the 5 data sets"):
-        jconf.likelihood_interval(two_peaks, 0.5, np.zeros((5, 1)), batched=True)
+    with pytest.warns(LikelihoodWarning, match="5 of the 5 data sets"):
+        assert likelihood_interval(two_peaks, 0.5, np.zeros((5, 1)), batched=True).ok.all()
+    fit = likelihood_interval(two_peaks, 0.5, [[0.0], [-29.0]], batched=True, explore=True)
+    assert list(fit.upper_status) == ["higher maximum", "found"]
+    assert np.isnan(fit.upper[0])
+
+
+def test_data_sets_of_different_lengths():
+    samples = [HOURS, HOURS[:4], 2 * HOURS]
+    fit = likelihood_interval(exponential, 1, samples, method="wald", batched=True)
+    assert_allclose(fit.upper, [x.mean() * (1 + Z / np.sqrt(len(x))) for x in samples])
+    assert_allclose(fit.covariance[:, 0, 0], [x.mean() ** 2 / len(x) for x in samples])
+    expected = [[-len(x) * np.log(m) - x.sum() / m for m in (90, 20)] for x in samples]
+    assert_allclose(fit.profile(values=[90, 20]).loglik, expected)
+    with pytest.warns(LikelihoodWarning, match="1 of the 3 data sets z·k is near 1"):
+        likelihood_interval(exponential, 1, samples, batched=True, level=0.99)

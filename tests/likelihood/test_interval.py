@@ -13,14 +13,19 @@ from scipy import optimize, special, stats
 import jconf
 from jconf import likelihood_interval
 from jconf.likelihood import LikelihoodFit
-from tests.likelihood.models import HOURS, Z, exponential, log_odds, logistic, normal, proportion
+from tests.likelihood.models import (
+    HOURS,
+    Z,
+    ends,
+    exponential,
+    log_odds,
+    logistic,
+    normal,
+    proportion,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::jconf.likelihood.LikelihoodWarning")
 METHODS = ("wald", "terrell", "profile")
-
-
-def ends(fit):
-    return np.array([fit.lower, fit.upper])
 
 
 def test_the_example_in_terrells_paper():

@@ -3,7 +3,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scipy import stats
 
 from jconf import likelihood_interval
 from jconf.likelihood import LikelihoodWarning
@@ -12,22 +11,16 @@ from jconf.likelihood.parameters import flat_bounds, flat_scales
 from tests.likelihood.models import HOURS, exponential
 
 
-def untouchable(theta, x):
-    return jax.pure_callback(np.negative, jax.ShapeDtypeStruct((), theta.dtype), theta)
-
-
 @pytest.mark.parametrize(
     ("loglik", "message"),
     [
         (lambda t, x: -((x - t) ** 2), r"shape \(12,\).*jnp.sum"),
         (lambda t, x: None, "returned nothing"),
         (lambda t, x: (t, t), "returned a tuple"),
-        (lambda t, x: -np.sum(np.log(t) + x / t), "jax.numpy in place of NumPy"),
-        (lambda t, x: stats.norm.logpdf(x, t).sum(), "jax.numpy in place of NumPy"),
-        (lambda t, x: -t if t > 0 else t, "jnp.where"),
+        (lambda t, x: -np.log(t) - x / t, r"shape \(12,\)"),
+        (lambda t, x: np.float32(-float(t)), "too few digits"),
         (lambda t: -t, r"called as loglik\(theta, data\[0\]\)"),
         (lambda t, x: t[0], "called as"),
-        (untouchable, "cannot differentiate"),
         (3.0, "must be a function"),
     ],
 )
@@ -82,6 +75,22 @@ def test_float32_is_widened_if_passed_and_reported_if_captured():
         (1, {"scale": jnp.log}, "a pair of JAX functions"),
         (1, {"scale": (np.log, np.exp)}, "cannot trace scale"),
         (2, {"scale": (jnp.log, jnp.square)}, "takes theta = 2 to"),
+        ({"mu": 0, "sigma": 1}, {"parameters": "sgima"}, "Did you mean 'sigma'"),
+        ({"mu": 0, "sigma": 1}, {"fixed": {"sgima": 1}}, "Did you mean 'sigma'"),
+        ([1, 1], {"parameters": [2]}, "there are 2 parameters"),
+        ([1, 1], {"parameters": []}, "parameters is empty"),
+        ([1, 1], {"parameters": 0, "fixed": {0: 1}}, "is fixed"),
+        ([1, 1], {"fixed": {"theta": 1}}, "nothing to fit"),
+        ([1, 1], {"fixed": [0]}, "must be a dictionary"),
+        ([1, 1], {"fixed": {0: np.nan}}, "one finite number"),
+        ([1, 1], {"fixed": {0: -1}, "bounds": (0, 2)}, "fixed has theta.0. = -1, outside"),
+        (1, {"of": "mean"}, "use parameters="),
+        (1, {"of": lambda t: t["a"]}, r"of failed when called as of\(theta\)"),
+        (1, {"of": lambda t: t > 0}, "must return a real number"),
+        (1, {"of": abs, "parameters": 0}, "not both"),
+        (1, {"method": "calibrated"}, "needs simulate"),
+        (1, {"simulate": print}, "only for method='calibrated'"),
+        (1, {"method": "calibrated", "reps": 1000, "level": 0.999}, "too few.*at least 5,000"),
     ],
 )
 def test_faulty_arguments(init, options, message):

@@ -2,7 +2,6 @@
 
 import warnings
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -36,18 +35,18 @@ def test_both_routes_give_the_same_fit(loglik, init, samples, options, method, o
                     assert on_host[name] == pytest.approx(on_device[name], rel=1e-8)
 
 
-def test_a_new_model_compiles_its_two_derivatives_and_a_familiar_one_the_whole_fit(
+def test_a_new_model_compiles_its_derivatives_and_a_familiar_one_the_whole_fit(
     compilations, monkeypatch
 ):
     def loglik(theta, x):
-        return -jnp.sum((x - theta[0]) ** 2 + (x / 9 - theta[1]) ** 2) / 2
+        return -((x.mean() - theta) ** 2) / 2
 
     likelihood_interval(normal, {"mu": 0, "sigma": 1}, HOURS)
-    monkeypatch.setattr(single, "_SECONDS_PER_PARAMETER", 0.4)
+    monkeypatch.setattr(single, "_SECONDS_PER_PARAMETER", 0.8)
     programs = []
     for _ in range(5):
         compilations.clear()
-        fit = likelihood_interval(loglik, [0, 0], HOURS, method="wald")
-        assert fit.estimate == pytest.approx([HOURS.mean(), HOURS.mean() / 9])
+        fit = likelihood_interval(loglik, 0, HOURS, method="wald", explore=False)
+        assert fit.estimate == pytest.approx(HOURS.mean())
         programs.append([details["fun_name"] for details in compilations])
-    assert programs == [["jit(with_hessian)", "jit(along_lines)"], [], [], ["jit(stage)"] * 2, []]
+    assert programs == [["jit(along_lines)"], [], [], ["jit(compiled_stage)"] * 2, []]

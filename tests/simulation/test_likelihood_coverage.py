@@ -11,7 +11,7 @@ from scipy import stats
 import jconf
 from jconf.likelihood import LikelihoodWarning
 from jconf.simulation import tally
-from tests.likelihood.models import exponential, normal
+from tests.likelihood.models import Z, draw_hours, exponential, normal
 
 REPS = 20_000
 
@@ -92,8 +92,33 @@ def test_the_simulation_lowers_for_cuda(monkeypatch):
     assert "callback" not in texts[0]
 
 
-def draw_hours(key, mean):
-    return mean * jax.random.exponential(key, (5,))
+def test_a_function_of_the_parameters_with_one_of_them_fixed():
+    options = {"of": lambda theta: {"rate": 1 / theta["mu"]}, "fixed": {"sigma": 1}}
+    theta = {"mu": 2, "sigma": [1, 2]}
+    ds = jconf.likelihood_coverage(normal, draw_normal, theta, "terrell", reps=REPS, **options)
+    assert ds.truth.sel(parameter="rate").values.tolist() == [0.5, 0.5]
+    # In 1/μ this is the inverse Gaussian likelihood, so Terrell's interval is the exact one.
+    for found, sigma in zip(ds.miss_upper.values.ravel(), theta["sigma"], strict=True):
+        assert_near(found, stats.norm.sf(Z / sigma))
+
+
+def test_the_calibrated_interval_in_a_study():
+    ds = jconf.likelihood_coverage(
+        exponential,
+        draw_hours,
+        2,
+        ["wald", "calibrated"],
+        reps=48,
+        calibration_reps=999,
+        level=0.5,
+        side="upper",
+    )
+    assert ds.attrs["calibration_reps"] == 999
+    # At this level Wald's bound is the mean, and the exact one is the mean over its median.
+    wald, calibrated = ds.expected_margin.values.ravel() + 2
+    median = stats.gamma.median(4) / 4
+    error = 0.5 / np.sqrt(999 * 48) / (4 * stats.gamma.pdf(4 * median, 4)) / median * np.sqrt(1.25)
+    assert calibrated / wald * median == pytest.approx(1, abs=4 * error)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +135,10 @@ def draw_hours(key, mean):
         ({"init": [1, 2]}, "init must hold"),
         ({"methods": "profil"}, "Did you mean 'profile'"),
         ({"reps": 0}, "reps must be"),
+        ({"parameters": "mean"}, "unknown parameter"),
+        ({"methods": "calibrated", "calibration_reps": 20}, "calibration_reps=20 is too few"),
+        ({"simulate": lambda rng, mean: (rng.random(4), 0, 0)}, "simulate do not fit loglik"),
+        ({"simulate": lambda rng, mean: rng.random(4) * np.nan}, "do not fit loglik: it is nan"),
     ],
 )
 def test_mistakes(arguments, message):
