@@ -1,4 +1,4 @@
-"""Wald, Terrell and profile intervals for any log-likelihood written in JAX."""
+"""Wald, Terrell, profile and calibrated intervals for any log-likelihood."""
 
 from jconf.likelihood.kernel import fit
 from jconf.likelihood.result import LikelihoodFit, LikelihoodWarning

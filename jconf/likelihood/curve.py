@@ -10,7 +10,7 @@ from jconf.arguments.numbers import Floats, grid_axis
 from jconf.arguments.warning import warn
 from jconf.likelihood.chunks import chunk_length, filled, in_chunks, take_chunk
 from jconf.likelihood.data import batch_length
-from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick, select
+from jconf.likelihood.derivatives import Objective, Quantities, epsilon, iterate, pick, select
 from jconf.likelihood.held import Profile, Trail, margin_at
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak
@@ -147,5 +147,5 @@ def _follow(
         )
 
     state = trail, stride, target * xp.nan, xp.int32(0), xp.int32(0), ~is_wanted
-    trail, stride, value, *_ = xp.while_loop(lambda state: ~state[-1], advance, state)
+    trail, stride, value, *_ = iterate(lambda state: ~state[-1], advance, state, target)
     return (trail, stride), value

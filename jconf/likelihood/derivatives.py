@@ -102,6 +102,21 @@ def select(condition: Array, chosen: Any, other: Any) -> Any:
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, other)
 
 
+def iterate(
+    goes_on: Callable[[Any], Array], step: Callable[[Any], Any], state: Any, start: Array
+) -> Any:
+    """`while_loop`, with all its state made to depend on `start`, which each data set has its own of.
+
+    Otherwise `vmap` traces the body again and again to learn which parts differ between the data
+    sets, and for nested searches that is most of the time of compiling.
+    """
+    xp = namespace(start)
+    if not xp.is_host:
+        either = start.ravel()[0] > 0
+        state = jax.tree.map(lambda part: jax.lax.select(either, part, part), state)
+    return xp.while_loop(goes_on, step, state)
+
+
 def pick(values: Array, chosen: Array) -> Array:
     """The one value that a mask marks."""
     return namespace(values, chosen).where(chosen, values, 0).sum()

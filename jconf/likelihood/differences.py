@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jconf.likelihood.derivatives import Local, Objective, epsilon
+from jconf.likelihood.derivatives import Local, Objective, epsilon, iterate
 from jconf.likelihood.newton import Box, size_of
 from jconf.runtime.arrays import Array, namespace
 
@@ -128,7 +128,7 @@ class Differenced(Objective):
             return new, rounds + 1, is_settled | (rounds >= _MOST_ROUNDS)
 
         state = xp.minimum(first, longest), xp.int32(0), xp.isnan(longest)
-        return self.coarseness * xp.while_loop(lambda state: ~state[2], refine, state)[0]
+        return self.coarseness * iterate(lambda state: ~state[2], refine, state, point)[0]
 
 
 def _projected(derivative: Array, direction: Array) -> Array:

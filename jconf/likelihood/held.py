@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import jax
 
-from jconf.likelihood.derivatives import Local, Objective, Quantities, epsilon, pick, select
+from jconf.likelihood.derivatives import (
+    Local,
+    Objective,
+    Quantities,
+    epsilon,
+    iterate,
+    pick,
+    select,
+)
 from jconf.likelihood.margins import Margin
 from jconf.likelihood.maximize import maximize
 from jconf.likelihood.newton import Box, size_of
@@ -195,6 +203,6 @@ def _solve(
 
     zero, no = xp.zeros((), point.dtype)[()], xp.bool_(False)
     state = point, zero + xp.inf, zero, no, xp.int32(0), no
-    best, _, step, is_near, _, _ = xp.while_loop(lambda state: ~state[-1], advance, state)
+    best, _, step, is_near, _, _ = iterate(lambda state: ~state[-1], advance, state, point)
     last = best + step * direction
     return xp.where(is_near & domain.holds(last).all(), last, xp.nan)

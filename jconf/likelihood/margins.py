@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jconf.likelihood.derivatives import Objective, Quantities, epsilon
+from jconf.likelihood.derivatives import Objective, Quantities, epsilon, iterate
 from jconf.likelihood.maximize import Climb
 from jconf.likelihood.newton import Box
 from jconf.runtime.arrays import Array, namespace
@@ -99,8 +99,9 @@ def _bends_as_promised(
     if len(point) == 1:
         return holds_at(distances[0])
     # As a loop, the second try is made only if some data set of a chunk needs it.
-    return xp.while_loop(
+    return iterate(
         lambda state: ~state[0] & (state[1] < 2),
         lambda state: (holds_at(xp.array(distances, point.dtype)[state[1]]), state[1] + 1),
         (xp.bool_(False), xp.int32(0)),
+        point,
     )[0]

@@ -9,7 +9,7 @@ time. This loop evaluates the log-likelihood in one place, which keeps compilati
 from collections.abc import Callable
 from typing import NamedTuple
 
-from jconf.likelihood.derivatives import Local, epsilon, rounding_of, select
+from jconf.likelihood.derivatives import Local, epsilon, iterate, rounding_of, select
 from jconf.likelihood.newton import Box, Step, newton_step, size_of, within_reach
 from jconf.runtime.arrays import Array, namespace
 
@@ -142,7 +142,7 @@ def maximize(
     step, none = Step(zeros, one, zeros > 0, no), xp.int32(0)
     plateau = zeros * xp.nan, no, none
     climb = Climb(unknown, step, start, one, no, *plateau, start, no, unknown.value, none, skip)
-    return xp.while_loop(lambda climb: ~climb.done, advance, climb)
+    return iterate(lambda climb: ~climb.done, advance, climb, start)
 
 
 def plateau_height(like: Array) -> float:

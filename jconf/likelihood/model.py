@@ -202,6 +202,8 @@ def with_its_derivatives(model: Model, *arguments: Any) -> Model:
         # Forward mode through a `custom_vjp` leaves this step, which fails only when it is run.
         return not any(step.primitive.name == "custom_lin" for step in _steps_of(program))
 
+    if works(lambda f, point: (f.expand(point), f.along(point, point, ALL_DERIVATIVES))):
+        return model
     reverse = works(lambda f, point: f.with_gradient(point))
     has_gradient = reverse or works(lambda f, point: f.with_gradient(point), False)
     has_hessian = has_gradient and works(lambda f, point: f.with_hessian(point), reverse)

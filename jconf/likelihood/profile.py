@@ -8,7 +8,15 @@ from typing import NamedTuple
 
 import jax
 
-from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick, rounding_of, select
+from jconf.likelihood.derivatives import (
+    Objective,
+    Quantities,
+    epsilon,
+    iterate,
+    pick,
+    rounding_of,
+    select,
+)
 from jconf.likelihood.held import Profile, Profiled, Trail, margin_at
 from jconf.likelihood.maximize import plateau_height
 from jconf.likelihood.newton import Box, size_of
@@ -175,7 +183,7 @@ def _search(profile: Profile, side: _Side, trail: Trail, status: Array) -> End:
         at_edge=xp.bool_(False),
         result=End(side.limit, status, trail.base),
     )
-    return xp.while_loop(lambda s: s.result.status == _SEARCHING, advance, search).result
+    return iterate(lambda s: s.result.status == _SEARCHING, advance, search, trail.base).result
 
 
 def _read(side: _Side, search: _Search, here: Profiled) -> _Reading:

@@ -82,3 +82,8 @@ def compiled_stage(
 def with_static(stage: Stage, static: tuple[Any, ...]) -> Stage:
     """A stage's static arguments come before the objective."""
     return functools.partial(stage, *static)
+
+
+def for_each_of(data: Any, start: Any) -> Any:
+    """A start for each data set, with which `iterate` compiles faster than with a shared one."""
+    return jax.numpy.tile(start, (len(jax.tree.leaves(data)[0]), 1))

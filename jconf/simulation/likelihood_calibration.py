@@ -99,9 +99,13 @@ def _of_block(
 
     def on_one_device(own: Any, key: Any, truth: Any, setting: Any, hypothesis: Any) -> Any:
         data = own if simulator is None else simulator.block(key, own, truth)
-        return jax.vmap(lambda one: stages.in_jax(signed_radius, model, setting, one, hypothesis))(
-            data
-        )
+
+        def radius(one: Any, point: Any) -> Any:
+            return stages.in_jax(
+                signed_radius, model, setting, one, hypothesis._replace(point=point)
+            )
+
+        return jax.vmap(radius)(data, stages.for_each_of(data, hypothesis.point))
 
     return across_devices(on_one_device, own, *common)
 

@@ -62,24 +62,26 @@ class FitTrial:
         fit = compiled(FitTrial.of_data_sets, 1) if self.runs_on_host else FitTrial.of_data_sets
         return fit(self, self.simulator.block(key, replications, truth), *rest)
 
-    def of_data_sets(self, data: Any, setting: stages.Setting, *rest: Any) -> tuple[Array, Array]:
-        def fit(data: Any) -> Array:
-            return stages.in_jax(self._fit, self.model, setting, data, setting.box, *rest)
+    def of_data_sets(self, data: Any, setting: stages.Setting, start: Array, *rest: Any) -> Any:
+        def fit(data: Any, own_start: Array) -> Array:
+            common = start, setting.box, *rest
+            return stages.in_jax(self._fit, self.model, setting, data, own_start, *common)
 
-        ends = jax.vmap(fit, out_axes=-1)(data)
+        ends = jax.vmap(fit, out_axes=-1)(data, stages.for_each_of(data, start))
         return ends[:, 0], ends[:, 1]
 
     def _fit(
         self,
         objective: Objective,
         quantities: Quantities,
-        box: Box,
+        own_start: Array,
         start: Array,
+        box: Box,
         limits: Box,
         alpha: Array,
         wanted: Array,
     ) -> Array:
-        peak = find_peak(objective, quantities, start, box)
+        peak = find_peak(objective, quantities, start, box, own_start)
         # A singular fit has failed, and a search for its ends would hold up the whole block.
         rest = (
             self.scales,

@@ -10,9 +10,8 @@ from scipy import special
 
 import jconf
 from jconf import likelihood_interval
-from jconf.likelihood import LikelihoodWarning
+from jconf.likelihood import LikelihoodWarning, stages
 from jconf.likelihood import problem as problems
-from jconf.likelihood import stages
 from jconf.runtime.precision import float64
 from tests.likelihood.models import HOURS, Z, exponential, log_odds, logistic, normal
 
@@ -40,7 +39,7 @@ def test_a_bad_data_set_changes_no_other():
     spoilt[0, 5], spoilt[2], spoilt[3, 0] = np.nan, 1.0, np.inf
     init = {"sigma": 1, "mu": 0}
     clean, fit = (
-        likelihood_interval(normal, init, data, method="profile", batched=True)
+        likelihood_interval(normal, init, data, method="profile", batched=True, explore=False)
         for data in (good, spoilt)
     )
     assert list(fit.lower_status["mu"][:4]) == [

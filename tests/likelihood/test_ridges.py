@@ -10,7 +10,7 @@ from jconf import likelihood_interval
 from tests.likelihood.models import Z
 
 FLOODS = np.array(
-    "73 75 75 76 81 99 99 100 103 111 124 136 145 156 168 175 183 185 187 195 210 240 258 294 330".split(),
+    ["73", "75", "75", "76", "81", "99", "99", "100", "103", "111", "124", "136", "145", "156", "168", "175", "183", "185", "187", "195", "210", "240", "258", "294", "330"],
     float,
 )
 
@@ -78,9 +78,12 @@ def test_each_end_for_two_exponentials_is_on_the_highest_ridge():
                 np.delete(start, place),
                 method="lm",
             ).cost
-            for start in (fit.estimate, truth)
+            for start in (fit.estimate, truth, fit.estimate[[2, 3, 0, 1]])
         ]
-        assert 2 * fit.loglik + 16 * np.log(2 * min(costs)) == pytest.approx(Z**2, abs=1e-4)
+        *in_order, swapped = 2 * fit.loglik + 16 * np.log(2 * np.array(costs)) - Z**2
+        assert min(in_order) > -1e-4
+        # An end may also lie on the ridge on which the two terms have changed places.
+        assert min(abs(min(in_order)), abs(swapped)) < 1e-4
 
 
 def test_an_ill_conditioned_maximum_without_noise_is_not_singular():

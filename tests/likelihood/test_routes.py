@@ -25,7 +25,11 @@ def test_both_routes_give_the_same_fit(loglik, init, samples, options, method, o
         for route in ("host", "device"):
             with on_route(route), warnings.catch_warnings(action="ignore"):
                 fits.append(
-                    records_of(likelihood_interval(loglik, init, *data, method=method, **options))
+                    records_of(
+                        likelihood_interval(
+                            loglik, init, *data, method=method, explore=False, **options
+                        )
+                    )
                 )
         for on_host, on_device in zip(*fits, strict=True):
             for name in ("lower_status", "upper_status"):
