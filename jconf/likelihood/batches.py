@@ -71,7 +71,7 @@ class _Batch:
             for name, shape in zip(Rows._fields, shapes, strict=True)
         )
         self.is_late, self.is_too_skewed = np.zeros((2, self.length), bool)
-        # The data sets that are explored by default, and their peaks by the first row of each chunk.
+        # The data sets that are explored by default, and their peaks by each chunk's first row.
         few = chunk_length(problem, 1)
         self.sample = np.unique(np.linspace(0, self.length - 1, few).astype(int))
         self.sample_peaks: dict[int, Peak] = {}

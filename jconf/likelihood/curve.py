@@ -22,7 +22,7 @@ from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.precision import float64
 
 _POINTS_PER_SIDE = 50
-_MOST_STRIDES, _MOST_FAILURES = 400, 8
+_MOST_STRIDES, _MOST_FAILURES = 400, 40
 
 
 class _Curve(NamedTuple):
@@ -143,9 +143,10 @@ def _follow(
             xp.where(has_arrived, here.value, xp.nan),
             strides + 1,
             failures,
-            has_arrived | (strides >= _MOST_STRIDES) | (failures >= _MOST_FAILURES + strides // 3),
+            has_arrived | (strides >= _MOST_STRIDES) | (failures >= _MOST_FAILURES),
         )
 
-    state = trail, stride, target * xp.nan, xp.int32(0), xp.int32(0), ~is_wanted
+    state = trail, stride, target * xp.nan, xp.int32(0), xp.int32(0), ~is_wanted | (stride == 0)
     trail, stride, value, *_ = iterate(lambda state: ~state[-1], advance, state, target)
-    return (trail, stride), value
+    # Beyond a value that could not be reached, the others would only fail as slowly.
+    return (trail, xp.where(is_wanted & xp.isnan(value), 0.0, stride)), value

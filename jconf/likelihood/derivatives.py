@@ -105,7 +105,7 @@ def select(condition: Array, chosen: Any, other: Any) -> Any:
 def iterate(
     goes_on: Callable[[Any], Array], step: Callable[[Any], Any], state: Any, start: Array
 ) -> Any:
-    """`while_loop`, with all its state made to depend on `start`, which each data set has its own of.
+    """`while_loop`, with all its state made to depend on each data set's own `start`.
 
     Otherwise `vmap` traces the body again and again to learn which parts differ between the data
     sets, and for nested searches that is most of the time of compiling.

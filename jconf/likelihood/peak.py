@@ -36,7 +36,7 @@ def find_peak(
 ) -> Peak:
     """Maximize within `box`, and measure the profile of each quantity there.
 
-    The climb begins at `restart`, if there is one; `start` still says which side of a pole is meant.
+    The climb begins at `restart`, if there is one; `start` still chooses the side of a pole.
     """
     xp = namespace(start)
     start, eps = step_inside(start, box), epsilon(start)

@@ -68,8 +68,12 @@ def draw_signal(key, theta):
     """One program for all of Feldman and Cousins's cases, which the fixed parameters choose."""
     mean, is_count, background = theta
     share = jax.random.uniform(key)
-    below = jnp.cumsum(jax.scipy.stats.poisson.pmf(jnp.arange(50), mean + background)) < share
-    return jnp.where(is_count, below.sum(), mean + jax.scipy.special.ndtri(share))
+    term, below = jnp.exp(-mean - background), 0
+    total = term
+    for count in range(1, 36):
+        below, term = below + (total < share), term * (mean + background) / count
+        total += term
+    return jnp.where(is_count, below, mean + jax.scipy.special.ndtri(share))
 
 
 def feldman_cousins(count, background):

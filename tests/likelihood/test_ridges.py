@@ -9,10 +9,8 @@ from scipy import optimize
 from jconf import likelihood_interval
 from tests.likelihood.models import Z
 
-FLOODS = np.array(
-    ["73", "75", "75", "76", "81", "99", "99", "100", "103", "111", "124", "136", "145", "156", "168", "175", "183", "185", "187", "195", "210", "240", "258", "294", "330"],
-    float,
-)
+LOW_YEARS = [73.0, 75, 75, 76, 81, 99, 99, 100, 103, 111, 124, 136, 145]
+FLOODS = np.array([*LOW_YEARS, 156, 168, 175, 183, 185, 187, 195, 210, 240, 258, 294, 330])
 
 
 def growth(shape):
