@@ -6,6 +6,7 @@ finding the ends, so that the methods share its compiled code.
 
 import functools
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -16,8 +17,11 @@ from jconf.likelihood.newton import Box
 from jconf.likelihood.program import Model, objective_in_jax
 from jconf.likelihood.single import objective_on_host
 from jconf.runtime.devices import across_devices
+from jconf.runtime.threads import without_blas_threads
 
 Stage = Callable[..., Any]
+
+_SIZE_FOR_BLAS_THREADS = 32
 
 
 class Setting(NamedTuple):
@@ -42,7 +46,9 @@ def in_jax(stage: Stage, model: Model, setting: Setting, data: Any, *arguments: 
 
 
 def on_host(stage: Stage, model: Model, setting: Setting, data: Any, *arguments: Any) -> Any:
-    with np.errstate(all="ignore"):
+    # Waking BLAS's threads for each inverse takes longer than the inverse, and they hold up XLA's.
+    is_large = model.size > _SIZE_FOR_BLAS_THREADS
+    with np.errstate(all="ignore"), without_blas_threads() if is_large else nullcontext():
         return stage(*bound(objective_on_host, model, setting, data), *arguments)
 
 
