@@ -109,7 +109,7 @@ def likelihood(
         reps, seed = calibrating.check_calibration_reps("--reps", reps, checked), check_seed(seed)
     options = {
         "of": of and load_function(of),
-        "parameters": parameters and [_as_key(name) for name in _split(parameters)],
+        "parameters": [_as_key(name) for name in _split(parameters)] if parameters else None,
         "fixed": held and {_as_key(name): value for name, value in held.items()},
         "bounds": limits,
         "scale": scales,

@@ -50,7 +50,7 @@ READINGS_PER_END = 6
 _FEWEST_BEYOND = 5
 _MOST_REPS = 10**8  # their deviances are sorted in memory
 # A block waits for its slowest fit, and short ones leave less of the last block unused.
-_LONGEST_BLOCK_ON_A_CPU = 512
+_LONGEST_BLOCK_ON_A_CPU = 2048
 
 
 class _Job(NamedTuple):
