@@ -161,7 +161,7 @@ class OfTheOrder(Whole):
         runs = max(1, min(_MOST_RUNS, math.isqrt(n), _MOST_TOTALS // units))
         spare = 0, -n % runs
         values, unit = (np.pad(each, spare, "edge") for each in (self.ordered, grouping.unit))
-        weights = np.pad(grouping.relative_weights(scheme), spare)
+        weights: Any = np.pad(grouping.relative_weights(scheme), spare)
         values, unit, weights = (each.reshape(runs, -1) for each in (values, unit, weights))
         places = (unit * runs + np.arange(runs)[:, None]).ravel()
         by_run = (

@@ -32,10 +32,10 @@ from jconf.runtime.progress import Progress, tracking
 from jconf.runtime.threads import on_all_cores
 from jconf.runtime.user_functions import note_long_work
 from jconf.simulation.likelihood_simulator import (
-    Simulator,
+    FitSimulator,
     check_possible,
     check_shapes,
-    check_simulator,
+    fit_simulator,
 )
 from jconf.simulation.sampling.bits import stream_key
 from jconf.simulation.schedule import refuse_endless, reps_per_job
@@ -65,7 +65,7 @@ class _Radii:
     """What the jobs share. A replication's radius does not depend on how the work is divided."""
 
     model: Model
-    simulator: Simulator
+    simulator: FitSimulator
     setting: stages.Setting
     reps: int
 
@@ -93,7 +93,7 @@ class _Radii:
 
 
 def _of_block(
-    model: Model, simulator: Simulator | None, devices: Any, own: Any, common: Any
+    model: Model, simulator: FitSimulator | None, devices: Any, own: Any, common: Any
 ) -> Any:
     """`own` holds the replications' numbers, or without a simulator their data."""
 
@@ -117,7 +117,7 @@ def seconds_per_fit(model: Model) -> float:
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
-    simulator: Simulator
+    simulator: FitSimulator
     reps: int
     confidence: Confidence
     executor: Executor | None = None
@@ -199,7 +199,7 @@ def check_calibration(
     point = step_inside(problem.start, request.box)
     sets = batch_length(problem.data) if is_batch else 1
     fits = reps * READINGS_PER_END * 2 * len(request.places) * sets
-    simulator = check_simulator(simulate, request.layout, request.whole(point), fits)
+    simulator = fit_simulator(simulate, request.layout, request.whole(point), fits)
     simulator = simulator.for_data(one.data)
     examples = simulator.examples(request.whole(point))
     for row in range(sets if is_ragged(problem.data) else 1):

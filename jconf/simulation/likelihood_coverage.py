@@ -1,7 +1,6 @@
 """Coverage of likelihood intervals for the user's own model, by simulation."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +9,10 @@ import numpy as np
 from jconf.arguments.columns import NamedColumns
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import label_methods
-from jconf.arguments.numbers import Floats, check_seed, grid_axis, real_array
+from jconf.arguments.numbers import Floats, check_seed
 from jconf.arguments.warning import warn
 from jconf.likelihood.ends import CALIBRATED, METHODS, check_method
-from jconf.likelihood.layout import Layout
-from jconf.likelihood.parameters import check_parameters, check_within
+from jconf.likelihood.parameters import check_within
 from jconf.likelihood.problem import read_model, with_derivatives
 from jconf.likelihood.program import Model
 from jconf.likelihood.remarks import USUAL_ACCURACY, on_differences
@@ -24,14 +22,20 @@ from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
 from jconf.runtime.user_functions import note_long_work
 from jconf.simulation.likelihood_calibration import check_calibration_reps
-from jconf.simulation.likelihood_plan import FitPlan, FitTrial
-from jconf.simulation.likelihood_simulator import MISFIT, Simulator, check_possible, check_simulator
+from jconf.simulation.likelihood_plan import fitting
+from jconf.simulation.likelihood_simulator import (
+    MISFIT,
+    FitSimulator,
+    check_possible,
+    fit_simulator,
+)
+from jconf.simulation.procedure_plan import ProcedurePlan, Targets, worst_failures
 from jconf.simulation.schedule import check_reps, run_plan
+from jconf.simulation.truths import check_thetas, like
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_TRUTHS = 10**6
 CALIBRATION_REPS = 999
 
 
@@ -105,7 +109,7 @@ def likelihood_coverage(
     options = {"of": of, "parameters": parameters, "fixed": fixed, "bounds": bounds, "scale": scale}
     options |= {"reps": reps, "seed": seed, "init": init, "calibration_reps": calibration_reps}
     plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
-    if plan.fits_on_host and executor is None:
+    if plan.procedures[0].bytes is None and executor is None:
         note_long_work("each fit", plan.seconds, "use fewer reps, or an executor")
     return run_plan(plan, executor, progress)
 
@@ -122,33 +126,38 @@ def plan_fits(
     init: Any,
     calibration_reps: float = CALIBRATION_REPS,
     **options: Any,
-) -> FitPlan:
+) -> ProcedurePlan:
     """Check a study and try out its functions. `options` are those of `check_request`."""
     reps, seed = check_reps(reps), check_seed(seed)
     chosen = {label: check_method(method) for label, method in label_methods(methods).items()}
     inner_reps = CALIBRATION_REPS
     if CALIBRATED in chosen.values():
         inner_reps = check_calibration_reps("calibration_reps", calibration_reps, confidence)
-    layout, truths = _check_truths(theta)
-    starts = truths if init is None else np.tile(_like("init", layout, init), (len(truths), 1))
+    thetas = check_thetas(theta)
+    layout, truths = thetas
+    starts = truths if init is None else np.tile(like("init", layout, init), (len(truths), 1))
     with float64():
         request = check_request(layout, starts[0], **options)
         for name, points in (("theta", truths), ("init", request.whole(starts[:, request.free]))):
             for extreme in (points.min(axis=0), points.max(axis=0)):
                 check_within(name, layout, extreme, *request.bounds)
-        simulator = check_simulator(simulate, layout, truths[0], reps * len(truths))
+        simulator = fit_simulator(simulate, layout, truths[0], reps * len(truths))
         model, simulator = _check_together(loglik, simulator, request, truths[0])
         targets = _targets(request, truths)
     if sentences := on_differences(model):
         warn(" ".join([*sentences, USUAL_ACCURACY]), LikelihoodWarning)
-    trial = FitTrial(model, simulator, tuple(chosen.values()), request.scales)
-    cells = truths, targets, starts[:, request.free]
-    return FitPlan(trial, request, list(chosen), *cells, confidence, reps, seed, inner_reps)
+    fits = fitting(
+        chosen, model, simulator, request, starts[:, request.free], confidence, inner_reps
+    )
+    parameters = request.labels if max(layout.size, request.results.size) > 1 else None
+    study = simulator, [fits], list(chosen), thetas, Targets(targets, parameters, bool(request.of))
+    settings = {"calibration_reps": inner_reps} if CALIBRATED in chosen.values() else {}
+    return ProcedurePlan(*study, confidence, reps, seed, _report_failures, settings)
 
 
 def _check_together(
-    loglik: Any, simulator: Simulator, request: Request, truth: Floats
-) -> tuple[Model, Simulator]:
+    loglik: Any, simulator: FitSimulator, request: Request, truth: Floats
+) -> tuple[Model, FitSimulator]:
     example = simulator.unread_example(truth)
     try:
         model, data = read_model(loglik, request, truth, example, batched=False)
@@ -172,39 +181,10 @@ def _targets(request: Request, truths: Floats) -> Floats:
     return targets
 
 
-def _check_truths(theta: Any) -> tuple[Layout, Floats]:
-    """The structure of the parameters, and a row of them for each cell of the study."""
-    whole = Layout.of(theta)
-    if isinstance(theta, Mapping):
-        named = zip(whole.paths, whole.parts(theta), strict=True)
-        axes = [grid_axis(f"theta[{path!r}]", values) for path, values in named]
-        check_count_of_truths(math.prod(map(len, axes)))
-        layout = check_parameters("theta", whole.build([0.0] * len(axes)))[0]
-        return layout, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    points: Any = theta if type(theta) in (list, tuple) else [theta]
-    if whole.tree is None:
-        points = np.atleast_1d(real_array("theta", theta))
-    check_count_of_truths(len(points))
-    if not len(points):
-        raise ValueError("theta is empty; give at least one true value")
-    layout = check_parameters("theta", points[0])[0]
-    return layout, np.array([_like("theta", layout, point) for point in points])
-
-
-def check_count_of_truths(points: int) -> None:
-    if points > MOST_TRUTHS:
-        raise ValueError(
-            f"theta has {points:,} points and the limit is {MOST_TRUTHS:,}; use a coarser grid"
+def _report_failures(dataset: "xr.Dataset", reps: int) -> None:
+    hint = "."
+    if (dataset["failed"] == reps).all():
+        hint = (
+            "; is loglik a negative log-likelihood? likelihood_interval on one data set will say."
         )
-
-
-def _like(name: str, layout: Layout, point: Any) -> Floats:
-    own_layout, flat = check_parameters(name, point)
-    if own_layout != layout and sorted(own_layout.labels) == sorted(layout.labels):
-        return flat[[own_layout.labels.index(label) for label in layout.labels]]
-    if own_layout.labels != layout.labels:
-        raise ValueError(
-            f"{name} must hold the parameters of the first theta ({', '.join(layout.labels)}), "
-            f"got {point!r:.80}"
-        )
-    return flat
+    warn(worst_failures(dataset, reps, "fits") + hint, LikelihoodWarning)

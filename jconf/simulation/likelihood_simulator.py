@@ -1,4 +1,4 @@
-"""A user's `simulate(key, theta)`, checked and ready to draw blocks of data sets."""
+"""A user's `simulate(key, theta)`, giving its data sets as a log-likelihood takes them."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -10,17 +10,16 @@ import numpy as np
 
 from jconf.arguments.columns import NamedColumns
 from jconf.arguments.numbers import Floats
-from jconf.likelihood.data import check_data, wide_type, widened
+from jconf.likelihood.data import wide_type, widened
 from jconf.likelihood.layout import Layout
-from jconf.likelihood.model import abstract, as_static
 from jconf.likelihood.program import Model
 from jconf.likelihood.request import Request
 from jconf.likelihood.single import CompiledObjective
 from jconf.runtime.compiling import QUICK_TO_COMPILE, run_compiled
-from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
-from jconf.runtime.user_functions import first_line, in_jax_or_on_host
-from jconf.simulation.sampling.bits import replication_keys, stream_key
-from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
+from jconf.runtime.user_functions import first_line
+from jconf.simulation.sampling.bits import replication_keys
+from jconf.simulation.sampling.generators import HostSampler
+from jconf.simulation.simulators import Simulator, check_simulator, stacked
 
 MISFIT = "the data from simulate do not fit loglik"
 # Data sets are drawn for the host this many at a time, so that one program serves any number.
@@ -28,29 +27,16 @@ HOST_BLOCK = 16
 
 
 @dataclasses.dataclass(frozen=True)
-class Simulator:
-    function: Traced | HostSampler
-    layout: Layout
+class FitSimulator(Simulator):
     tables: tuple[int, ...] = ()  # the arguments whose columns loglik reads by name
     is_one_argument: bool = False  # although it is a list or a tuple
-
-    @property
-    def runs_on_host(self) -> bool:
-        return isinstance(self.function, HostSampler)
 
     def block(self, key: Any, replications: Any, truth: Any) -> Any:
         """Arrays with a row for each replication. Unless it `runs_on_host`, call it under `jit`."""
         theta, function = self.layout.unflatten(truth), self.function
         if isinstance(function, HostSampler):
-            drawn = function.draw(key, replications, theta)
-            try:
-                sets = [check_data(self._arguments(d), bool(self.tables)) for d in drawn]
-                return widened(jax.tree.map(lambda *each: np.stack(each), *sets))
-            except ValueError as error:
-                raise ValueError(
-                    f"simulate must return numbers, in the same shapes each time: {error}"
-                ) from None
-        data = jax.vmap(lambda key: self._arguments(function(key, theta)))(
+            return widened(stacked(super().each(key, replications, truth), 0, bool(self.tables)))
+        data = jax.vmap(lambda key: self.arguments(function(key, theta)))(
             replication_keys(key, replications)
         )
         return jax.tree.map(lambda array: jnp.asarray(array, wide_type(array.dtype)), data)
@@ -64,27 +50,24 @@ class Simulator:
             else:
                 full = np.resize(numbers, HOST_BLOCK)
                 data = widened(
-                    run_compiled(Simulator.block, QUICK_TO_COMPILE, (self,), key, full, truth)
+                    run_compiled(FitSimulator.block, QUICK_TO_COMPILE, (self,), key, full, truth)
                 )
             for row in range(len(numbers)):
                 yield jax.tree.map(lambda array, row=row: array[row, ...], data)
 
-    def examples(self, truth: Floats) -> list[Any]:
-        return list(self.each(stream_key(0), range(4), truth))
-
     def unread_example(self, truth: Floats) -> tuple[Any, ...]:
         """One data set, in which a DataFrame is still one."""
         if isinstance(self.function, HostSampler):
-            return self._arguments(self.function.examples(1, self.layout.unflatten(truth))[0])
+            return self.arguments(self.function.examples(1, self.layout.unflatten(truth))[0])
         return self.examples(truth)[0]
 
-    def for_data(self, data: tuple[Any, ...]) -> "Simulator":
+    def for_data(self, data: tuple[Any, ...]) -> "FitSimulator":
         """Giving its data sets in the form of this one."""
         tables = tuple(n for n, item in enumerate(data) if isinstance(item, NamedColumns))
         is_one = len(data) == 1 and isinstance(data[0], tuple | list)
         return dataclasses.replace(self, tables=tables, is_one_argument=is_one)
 
-    def _arguments(self, data: Any) -> tuple[Any, ...]:
+    def arguments(self, data: Any) -> tuple[Any, ...]:
         is_many = isinstance(data, tuple | list) and not (self.is_one_argument and len(data) > 1)
         return tuple(
             NamedColumns(item) if place in self.tables and isinstance(item, dict) else item
@@ -92,28 +75,8 @@ class Simulator:
         )
 
 
-def check_simulator(simulate: Any, layout: Layout, truth: Floats, calls: float) -> Simulator:
-    if not callable(simulate):
-        raise ValueError(f"simulate must be a function simulate(key, theta), got {simulate!r:.80}")
-    usage, arguments = "simulate(key, theta)", (abstract_key(), abstract(layout))
-
-    def of_flat(key: Any, flat: Any) -> Any:
-        return simulate(key, layout.unflatten(flat))
-
-    def in_jax() -> Traced:
-        fingerprint, shapes = trace("simulate", usage, of_flat, *arguments)
-        if not jax.tree.leaves(shapes):
-            raise ValueError("simulate returned nothing; it must return the data")
-        if not uses_its_first_argument(of_flat, *arguments):
-            raise ValueError("simulate does not use its key")
-        return as_static(simulate, fingerprint)
-
-    def on_host() -> HostSampler:
-        sampler = check_host_sampler(simulate, "simulate", usage, layout.unflatten(truth))
-        sampler.note_if_long(calls, layout.unflatten(truth))
-        return sampler
-
-    return Simulator(in_jax_or_on_host(simulate, in_jax, on_host), layout)
+def fit_simulator(simulate: Any, layout: Layout, truth: Floats, calls: float) -> FitSimulator:
+    return check_simulator([FitSimulator(simulate, layout)], truth, calls)
 
 
 def check_shapes(simulated: tuple[Any, ...], observed: tuple[Any, ...]) -> None:

@@ -12,9 +12,9 @@ from jconf.runtime.precision import float64
 from jconf.runtime.progress import Progress
 from jconf.runtime.user_functions import their_error
 from jconf.simulation.procedure_methods import check_procedures
-from jconf.simulation.procedure_plan import ProcedurePlan, worst_failures
+from jconf.simulation.procedure_plan import ProcedurePlan, Targets, worst_failures
 from jconf.simulation.schedule import check_reps, run_plan
-from jconf.simulation.simulators import check_simulator
+from jconf.simulation.simulators import any_simulator
 from jconf.simulation.truths import Points, check_thetas
 
 if TYPE_CHECKING:
@@ -98,12 +98,13 @@ def plan_procedures(
     given, thetas = label_methods(methods), check_thetas(theta)
     with float64():
         truths = thetas if truth is None else _truths(truth, thetas)
-        simulator = check_simulator(simulate, thetas, reps, is_rigid=False)
+        simulator = any_simulator(simulate, thetas, reps)
         first, calls = thetas.rows[0], reps * len(thetas.rows)
         procedures = check_procedures(given, simulator, first, truths.layout, confidence, calls)
-    return ProcedurePlan(
-        simulator, procedures, list(given), thetas, truths, confidence, reps, seed, _report_failures
-    )
+    parameters = truths.layout.labels if truths.layout.size > 1 else None
+    targets = Targets(truths.rows, parameters, is_shown=truth is not None)
+    study = simulator, procedures, list(given), thetas, targets
+    return ProcedurePlan(*study, confidence, reps, seed, _report_failures)
 
 
 def _truths(truth: Any, thetas: Points) -> Points:

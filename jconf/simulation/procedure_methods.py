@@ -10,7 +10,7 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
-from jconf.likelihood.parameters import Layout
+from jconf.likelihood.layout import Layout
 from jconf.mean.compiled import AtAlpha
 from jconf.mean.kernels import name_of_kernel
 from jconf.mean.methods import Method, find_method, too_few
@@ -78,9 +78,8 @@ def _ends(label: str, result: Any, targets: Layout, as_array: Callable[[Any], An
         lower, upper = (result.lower, result.upper) if hasattr(result, "upper") else result
         ends = []
         for end in (lower, upper):
-            parts = (
-                [end[name] for name in targets.names or ()] if isinstance(end, Mapping) else [end]
-            )
+            is_whole = isinstance(end, Mapping) or (targets.tree and targets.tree.is_like(end))
+            parts = targets.parts(end) if is_whole else [end]
             ends.append([as_array(part).ravel() for part in parts])
         sizes = {sum(part.size for part in end) for end in ends}
         if sizes == {targets.size} and all(part.dtype.kind != "c" for part in ends[0] + ends[1]):
@@ -107,7 +106,7 @@ class _Methods:
         if self.are_traced:
             return across_lanes(self.of_one, data_sets, *inputs)
         with np.errstate(all="ignore"):
-            return np.stack([self.of_one(data, *inputs) for data in data_sets], axis=-1)
+            return np.stack([self.of_one(data, *inputs) for data, _ in data_sets], axis=-1)
 
     def of_one(self, data: tuple[Any, ...], alpha: Array, critical: Any) -> Array:
         xp, rows = jnp if self.are_traced else np, []
@@ -168,7 +167,7 @@ def check_procedures(
 
         def on_host() -> Any:
             alone = _Methods(((label, method),), targets, are_traced=False)
-            work = functools.partial(alone, examples(), *inputs)
+            work = functools.partial(alone, [(each, 0) for each in examples()], *inputs)
             note_if_long(f"the method {label!r}", calls / len(examples()), work)
             return method
 

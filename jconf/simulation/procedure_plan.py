@@ -1,6 +1,7 @@
 """A checked simulation of any intervals on the user's own data, and the running of its jobs."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,9 +12,9 @@ from jconf.arguments.numbers import Floats
 from jconf.results.datasets import labelled, study_attrs
 from jconf.runtime.arrays import Array
 from jconf.runtime.compiling import ARITHMETIC, Options, compiled
-from jconf.simulation.sampling.bits import stream_key
+from jconf.simulation.sampling.bits import replication_bits, stream_key
 from jconf.simulation.schedule import Job, Schedule, reps_per_job
-from jconf.simulation.simulators import Simulator, stacked
+from jconf.simulation.simulators import Simulator
 from jconf.simulation.tally import TOTALS, block_size, coverage_variables, distinct_in, tally
 from jconf.simulation.truths import Points
 
@@ -21,6 +22,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _HOST_BLOCK = 256
+_FOR_SEEDS = 1
+
+
+class Targets(NamedTuple):
+    """What the intervals should cover."""
+
+    rows: Floats
+    """One for each theta."""
+    parameters: list[str] | None
+    """The labels of the columns; None for a single one that needs no axis."""
+    is_shown: bool
+    """Whether even that one says more than theta does."""
 
 
 class Procedure(NamedTuple):
@@ -30,8 +43,8 @@ class Procedure(NamedTuple):
     bounds: Callable[..., Array]
     """From a block of data sets and the `inputs` to (method, end, target, data set).
 
-    Equal ones share their compiled code, which gets the data sets along the last axis of each
-    array. On the host they are a list.
+    Equal ones share their compiled code, which gets the simulator's `block`. On the host they get
+    each data set with a seed of its own.
     """
     inputs: Callable[[int], tuple[Any, ...]]
     """For the true value of that number. A change of them needs no compilation."""
@@ -55,12 +68,13 @@ class ProcedureTrial:
         return self.simulator.runs_on_host or not self.is_compiled
 
     def __call__(self, key: Array, replications: Array, theta: Array, *inputs: Any) -> Any:
-        if not self.runs_on_host:
-            return self.of_data_sets(self.simulator.drawn(key, replications, theta), *inputs)
-        data_sets = self.simulator.on_host(key, replications, theta)
         if self.is_compiled:
-            return compiled(ProcedureTrial.of_data_sets, 1)(self, stacked(data_sets), *inputs)
-        return self.of_data_sets(data_sets[: distinct_in(replications)], *inputs)
+            bounds = ProcedureTrial.of_data_sets
+            data = self.simulator.block(key, replications, theta)
+            return (compiled(bounds, 1) if self.runs_on_host else bounds)(self, data, *inputs)
+        seeds = replication_bits(key, replications[: distinct_in(replications)], _FOR_SEEDS)
+        data_sets = itertools.islice(self.simulator.each(key, replications, theta), len(seeds))
+        return self.of_data_sets(zip(data_sets, seeds.tolist(), strict=True), *inputs)
 
     def of_data_sets(self, data: Any, *inputs: Any) -> tuple[Array, Array]:
         ends = self.bounds(data, *inputs)
@@ -76,12 +90,13 @@ class ProcedurePlan:
     labels: list[str]
     """Those of all the procedures, in the caller's order."""
     thetas: Points
-    truths: Points
-    """What the intervals should cover, for each theta."""
+    targets: Targets
     confidence: Confidence
     reps: int
     seed: int
     report_failures: Callable[["xr.Dataset", int], None]
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """For the Dataset's attributes."""
 
     @property
     def seconds(self) -> float:
@@ -95,7 +110,7 @@ class ProcedurePlan:
     @property
     def shape(self) -> tuple[int, ...]:
         """That of each of the totals."""
-        return len(self.labels), *self.truths.rows.shape[::-1]
+        return len(self.labels), *self.targets.rows.shape[::-1]
 
     def schedule(self, speed: float) -> Schedule:
         seconds = np.full(len(self.thetas.rows), self._each_replication)
@@ -104,15 +119,16 @@ class ProcedurePlan:
     def run(self, job: Job) -> Floats:
         (cell,), totals = job.cell, np.zeros((len(TOTALS), *self.shape[:2]))
         theta = self.thetas.rows[cell]
+        simulator = self.simulator.at(theta)
         for procedure in self.procedures:
             size = procedure.bytes
             totals[:, list(map(self.labels.index, procedure.labels))] = tally(
-                ProcedureTrial(self.simulator.at(theta), procedure.bounds, size is not None),
+                ProcedureTrial(simulator, procedure.bounds, size is not None),
                 stream_key(self.seed, *theta),
                 job.replications,
                 theta,
                 *procedure.inputs(cell),
-                truth=self.truths.rows[cell],
+                truth=self.targets.rows[cell],
                 side=self.confidence.side,
                 block=_HOST_BLOCK if size is None else block_size(size, self.reps),
                 options=procedure.options,
@@ -120,17 +136,17 @@ class ProcedurePlan:
         return totals
 
     def dataset(self, totals: Floats) -> "xr.Dataset":
-        totals, truths = totals.swapaxes(-1, -2), self.truths.rows
+        totals, truths = totals.swapaxes(-1, -2), self.targets.rows
         axes: dict[str, Any] = {"interval": self.labels, "theta": self.thetas.names}
-        if truths.shape[1] == 1:
+        if self.targets.parameters is None:
             totals, truths = totals[..., 0], truths[:, 0]
         else:
-            axes["parameter"] = self.truths.layout.labels
+            axes["parameter"] = self.targets.parameters
         variables = coverage_variables(totals, self.confidence.side)
         variables["unbounded"] = totals[TOTALS.index("unbounded")].astype(np.int64)
-        attrs = study_attrs(self.confidence, reps=self.reps, seed=self.seed)
+        attrs = study_attrs(self.confidence, reps=self.reps, seed=self.seed, **self.settings)
         dataset = labelled(variables, axes, attrs)
-        if truths.ndim > 1 or self.truths is not self.thetas:
+        if truths.ndim > 1 or self.targets.is_shown:
             dataset = dataset.assign_coords(truth=(tuple(axes)[1:], truths))
         if dataset["failed"].any():
             self.report_failures(dataset, self.reps)

@@ -1,16 +1,18 @@
 """A user's `simulate(key, theta)`, whatever library it is written with."""
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, TypeVar
 
 import jax
 import numpy as np
 
 from jconf.arguments.numbers import Floats
-from jconf.likelihood.model import as_static, check_data
-from jconf.likelihood.parameters import Layout
+from jconf.likelihood.data import check_data
+from jconf.likelihood.layout import Layout
+from jconf.likelihood.model import abstract, as_static
 from jconf.runtime.arrays import Array
 from jconf.runtime.compiling import ARITHMETIC, run_compiled
 from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
@@ -20,6 +22,8 @@ from jconf.simulation.sampling.bits import replication_keys, stream_key
 from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
 from jconf.simulation.sampling.quick import across_lanes
 from jconf.simulation.truths import Points
+
+Kind = TypeVar("Kind", bound="Simulator")
 
 _USAGE = "simulate(key, theta)"
 _SECONDS_PER_HOST_CALL = 1e-4
@@ -49,106 +53,113 @@ class Simulator:
     def seconds(self) -> float:
         return _SECONDS_PER_HOST_CALL * self.runs_on_host + _SECONDS_PER_VALUE * self.values
 
-    def at(self, theta: Floats) -> "Simulator":
+    def at(self, theta: Floats) -> Self:
         if self.is_whole is None:
             return self
-        return dataclasses.replace(self, theta=tuple(theta.tolist()))
+        placed = dataclasses.replace(self, theta=tuple(theta.tolist()))
+        # What it reads from outside may matter at this theta, although it did not at the first.
+        return placed.traced() if isinstance(self.function, Traced) else placed
+
+    def traced(self) -> Self:
+        def call(key: Array, theta: Array) -> Any:
+            return simulate(key, self.argument(theta))
+
+        simulate: Any = (
+            self.function.function if isinstance(self.function, Traced) else self.function
+        )
+        arguments = abstract_key(), abstract(self.layout)
+        fingerprint, shapes = trace("simulate", _USAGE, call, *arguments)
+        if not jax.tree.leaves(shapes):
+            raise ValueError("simulate returned nothing; it must return the data")
+        if not uses_its_first_argument(call, *arguments):
+            raise ValueError("simulate does not use its key")
+        function = as_static(simulate, fingerprint)
+        return dataclasses.replace(self, function=function, shapes=self.arguments(shapes))
 
     def argument(self, flat: Array) -> Any:
         if self.theta is None or self.is_whole is None:
             return self.layout.unflatten(flat)
-        parts, tree = jax.tree.flatten(self.layout.unflatten(np.array(self.theta)))
-        return jax.tree.unflatten(tree, map(_as_given, parts, self.is_whole))
+        return self.layout.build(
+            map(_as_given, self.layout.split(np.array(self.theta)), self.is_whole)
+        )
 
-    def drawn(self, key: Array, replications: Array, theta: Array) -> Any:
-        """The data sets, with the replications along the last axis of each array."""
+    def arguments(self, data: Any) -> tuple[Any, ...]:
+        """Those of a method, from what the function returned."""
+        return tuple(data) if isinstance(data, tuple | list) else (data,)
+
+    def block(self, key: Array, replications: Array, theta: Array) -> Any:
+        """Arrays with the replications last. Unless it `runs_on_host`, call it under `jit`."""
+        function = self.function
+        if isinstance(function, HostSampler):
+            return stacked(self.each(key, replications, theta), axis=-1)
 
         def draw(key: Array, theta: Array) -> Any:
-            function: Any = self.function
-            return as_arguments(function(key, self.argument(theta)))
+            return self.arguments(function(key, self.argument(theta)))
 
         keys = replication_keys(key, replications)
         return stored(lambda: across_lanes(draw, keys, theta), replications[0] >= 0)
 
-    def on_host(self, key: Array, replications: Array, theta: Floats) -> list[tuple[Any, ...]]:
-        """The same data sets, one by one."""
+    def each(self, key: Array, replications: Array, theta: Floats) -> Iterable[Any]:
+        """The same data sets one at a time, on the host."""
         if isinstance(self.function, HostSampler):
-            return [*map(as_arguments, self.function.draw(key, replications, self.argument(theta)))]
-        drawn = run_compiled(Simulator.drawn, ARITHMETIC, (self,), key, replications, theta)
+            return [
+                *map(self.arguments, self.function.draw(key, replications, self.argument(theta)))
+            ]
+        drawn = run_compiled(Simulator.block, ARITHMETIC, (self,), key, replications, theta)
         leaves, tree = jax.tree.flatten(drawn)
         rows = (np.moveaxis(np.asarray(leaf), -1, 0).copy() for leaf in leaves)
         return [jax.tree.unflatten(tree, row) for row in zip(*rows, strict=True)]
 
-    def examples(self, theta: Floats, count: int) -> list[tuple[Any, ...]]:
-        return self.at(theta).on_host(stream_key(0), np.arange(count), theta)
+    def examples(self, theta: Floats, count: int = 4) -> list[Any]:
+        return list(self.at(theta).each(stream_key(0), np.arange(count), theta))
 
 
 def _as_given(part: Any, is_whole: bool) -> Any:
     return (part.astype(np.int64) if part.ndim else int(part)) if is_whole else part
 
 
-def as_arguments(data: Any) -> tuple[Any, ...]:
-    return tuple(data) if isinstance(data, tuple | list) else (data,)
-
-
-def stacked(data_sets: list[tuple[Any, ...]]) -> tuple[Any, ...]:
-    """What a `simulate` on the host returned, as `Simulator.drawn` would give it."""
+def stacked(data_sets: Iterable[Any], axis: int, by_name: bool = False) -> tuple[Any, ...]:
+    """What a `simulate` on the host returned, as arrays with an axis for the replications."""
     try:
-        return jax.tree.map(lambda *each: np.stack(each, axis=-1), *map(check_data, data_sets))
+        checked = [check_data(data, by_name) for data in data_sets]
+        return jax.tree.map(lambda *each: np.stack(each, axis), *checked)
     except ValueError as error:
         raise ValueError(
             f"simulate must return numbers, in the same shapes each time: {error}"
         ) from None
 
 
-def check_simulator(simulate: Any, thetas: Points, reps: int, *, is_rigid: bool) -> Simulator:
-    """`is_rigid` says that all the data sets must be arrays of the same shapes, at any theta."""
+def check_simulator(candidates: Sequence[Kind], theta: Floats, calls: float) -> Kind:
+    """The first that works, of simulators that hold the same unchecked function."""
+    simulate: Any = candidates[0].function
     if not callable(simulate):
         raise ValueError(f"simulate must be a function {_USAGE}, got {simulate!r:.80}")
-    layout, first = thetas.layout, thetas.rows[0]
-    parts = jax.tree.leaves(layout.unflatten(thetas.rows))
-    is_whole = tuple(bool((abs(part) < 2**53).all() and (part % 1 == 0).all()) for part in parts)
-    unchecked: Any = simulate
-    candidates = [Simulator(unchecked, layout), Simulator(unchecked, layout, is_whole).at(first)]
 
-    def in_jax(candidate: Simulator) -> Simulator:
-        def call(key: Array, theta: Array) -> Any:
-            return simulate(key, candidate.argument(theta))
+    def on_host(candidate: Kind) -> Kind:
+        sampler = check_host_sampler(simulate, "simulate", _USAGE, candidate.argument(theta))
+        sampler.note_if_long(calls, candidate.argument(theta))
+        return dataclasses.replace(candidate, function=sampler)
 
-        arguments = abstract_key(), jax.ShapeDtypeStruct(first.shape, first.dtype)
-        fingerprint, shapes = trace("simulate", _USAGE, call, *arguments)
-        if not uses_its_first_argument(call, *arguments):
-            raise ValueError("simulate does not use its key")
-        if not jax.tree.leaves(shapes):
-            raise ValueError("simulate returned nothing; it must return the data")
-        function = as_static(simulate, fingerprint)
-        return dataclasses.replace(candidate, function=function, shapes=as_arguments(shapes))
-
-    def on_host(candidate: Simulator) -> Simulator:
-        sampler = check_host_sampler(simulate, "simulate", _USAGE, candidate.argument(first))
-        sampler.note_if_long(reps * len(thetas.rows), candidate.argument(first))
-        checked = dataclasses.replace(candidate, function=sampler)
-        examples = checked.examples(first, 4 if is_rigid else 64)
-        if not is_rigid and not _are_alike(examples):
-            return checked
-        shapes = jax.tree.map(lambda each: each[..., 0], stacked(examples))
-        return dataclasses.replace(checked, shapes=shapes)
-
-    def either(check: Callable[[Simulator], Simulator]) -> Callable[[], Simulator]:
-        ways = [functools.partial(check, each) for each in candidates[: 1 if is_rigid else 2]]
+    def either(check: Callable[[Any], Any]) -> Callable[[], Any]:
+        ways = [functools.partial(check, each) for each in candidates]
         return lambda: first_that_works(ways, telling=0)
 
-    checked: Simulator = in_jax_or_on_host(simulate, either(in_jax), either(on_host))
+    checked: Kind = in_jax_or_on_host(simulate, either(Simulator.traced), either(on_host))
     return checked
 
 
-def _are_alike(examples: list[tuple[Any, ...]]) -> bool:
-    """Whether they are plain arrays of the same shapes, which a compiled method could take."""
-    kinds = np.ndarray, np.generic, jax.Array, int, float
-    if not all(isinstance(leaf, kinds) for leaf in jax.tree.leaves(examples)):
-        return False
-    try:
-        stacked(examples)
-    except ValueError:
-        return False
-    return True
+def any_simulator(simulate: Any, thetas: Points, reps: int) -> Simulator:
+    """One whose data may change their shapes with theta, or on the host be anything at all."""
+    layout, first = thetas.layout, thetas.rows[0]
+    parts = layout.split(thetas.rows)
+    is_whole = tuple(bool((abs(part) < 2**53).all() and (part % 1 == 0).all()) for part in parts)
+    candidates = Simulator(simulate, layout), Simulator(simulate, layout, is_whole).at(first)
+    checked = check_simulator(candidates, first, reps * len(thetas.rows))
+    if not checked.runs_on_host:
+        return checked
+    examples, kinds = checked.examples(first, 64), (np.ndarray, np.generic, jax.Array, int, float)
+    if all(isinstance(leaf, kinds) for leaf in jax.tree.leaves(examples)):
+        with contextlib.suppress(ValueError):
+            shapes = jax.tree.map(lambda each: each[0], stacked(examples, axis=0))
+            return dataclasses.replace(checked, shapes=shapes)
+    return checked

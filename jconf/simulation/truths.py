@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jconf.arguments.numbers import Floats, grid_axis, real_array
-from jconf.likelihood.parameters import Layout, check_parameters
+from jconf.likelihood.layout import Layout
+from jconf.likelihood.parameters import check_parameters
 
 MOST_TRUTHS = 10**6
 
@@ -28,7 +29,7 @@ class Points(NamedTuple):
         """The labels of a Dataset's axis."""
         if self.layout.size == 1:
             return self.rows[:, 0]
-        names = [f"{label}=" if self.layout.names else "" for label in self.layout.labels]
+        names = [f"{label}=" if self.layout.tree else "" for label in self.layout.labels]
         return [
             ", ".join(f"{name}{value:.12g}" for name, value in zip(names, row, strict=True))
             for row in self.rows
@@ -36,15 +37,16 @@ class Points(NamedTuple):
 
 
 def check_thetas(theta: Any) -> Points:
+    whole = Layout.of(theta)
     if isinstance(theta, Mapping):
-        axes = [grid_axis(f"theta[{name!r}]", values) for name, values in theta.items()]
+        named = zip(whole.paths, whole.parts(theta), strict=True)
+        axes = [grid_axis(f"theta[{path!r}]", values) for path, values in named]
         check_count_of_truths(math.prod(map(len, axes)))
-        layout = check_parameters("theta", dict.fromkeys(theta, 0.0))[0]
+        layout = check_parameters("theta", whole.build([0.0] * len(axes)))[0]
         grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         return Points(layout, grid.reshape(-1, len(axes)))
-    if isinstance(theta, Sequence) and any(isinstance(point, Mapping) for point in theta):
-        points: Any = theta
-    else:
+    points: Any = theta if type(theta) in (list, tuple) else [theta]
+    if whole.tree is None:
         points = np.atleast_1d(real_array("theta", theta))
     check_count_of_truths(len(points))
     if not len(points):
@@ -60,10 +62,10 @@ def check_count_of_truths(points: int) -> None:
 
 
 def like(name: str, layout: Layout, point: Any) -> Floats:
-    if isinstance(point, Mapping) and set(point) == set(layout.names or ()):
-        point = {key: point[key] for key in layout.names or ()}
     own_layout, flat = check_parameters(name, point)
-    if own_layout != layout:
+    if own_layout != layout and sorted(own_layout.labels) == sorted(layout.labels):
+        return flat[[own_layout.labels.index(label) for label in layout.labels]]
+    if own_layout.labels != layout.labels:
         raise ValueError(
             f"{name} must hold the parameters of the first theta ({', '.join(layout.labels)}), "
             f"got {point!r:.80}"

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from jconf.arguments.numbers import Floats
-from jconf.simulation.likelihood_plan import FitPlan
 from jconf.simulation.mean_plan import MeanPlan
 from jconf.simulation.procedure_plan import ProcedurePlan
 from jconf.simulation.schedule import Job, Schedule, add_up, refuse_endless
@@ -26,7 +25,7 @@ class Part(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class SimulatedSweep:
-    plan: MeanPlan | FitPlan | ProcedurePlan
+    plan: MeanPlan | ProcedurePlan
 
     def layout(self, speed: float) -> dict[str, Any]:
         refuse_endless(self.plan.seconds / speed, has_executor=True)

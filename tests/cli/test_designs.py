@@ -107,7 +107,7 @@ def test_two_proportions_from_outcomes_and_from_counts(first_row):
 
 def test_what_is_left_out_or_chosen_is_reported(cli):
     Path("gaps.csv").write_text("x,w,id,arm\n1,1,a,p\n2,,a,p\n4,2,,q\n8,1,NA,q\n3,1,c,p\n5,2,c,q\n")
-    outcome = cli("mean", "gaps.csv", *"--weights w --clusters id --compare arm".split())
+    outcome = cli("mean", "gaps.csv", *["--weights", "w", "--clusters", "id", "--compare", "arm"])
     for said in ("left out 2 rows", "took 'NA' as one of the clusters", "Comparing p - q"):
         assert said in outcome.err
     ROWS.to_csv("rows.csv", index=False)
