@@ -143,6 +143,9 @@ def load_samples(
             side=np.where(compared == first, 0, np.where(compared == second, 1, -1))
         )
         remarks.insert(0, f"{first} {_JOINS[str(contrast)]} {second}")
+        if len(others := compared[rows.side < 0]):
+            left = _listed(list(dict.fromkeys(others)))
+            note(f"Not compared: {len(others):,} of the rows, of {left}.")
         if comparison.groups is None:
             note(f"Comparing {remarks[0]}, in the order of the file; --groups sets the order.")
     elif paired:
@@ -187,13 +190,18 @@ def _two_groups(labels: list[str], options: ComparisonOptions) -> list[str]:
         cuts = ([text[:i].strip(), text[i + 1 :].strip()] for i, c in enumerate(text) if c == ",")
         chosen = next((pair for pair in cuts if len(set(pair) & set(labels)) == 2), [])
     if len(chosen) != 2:
-        listed = ", ".join(f"{label!r:.40}" for label in labels[:_MOST_NAMED])
-        listed += ", ..." * (len(labels) > _MOST_NAMED)
         remedy = (
             "name two of them, as in --groups A,B" if len(labels) > 1 else "it needs two groups"
         )
-        raise ValueError(f"--compare: the column {options.compare!r} holds {listed}; {remedy}")
+        raise ValueError(
+            f"--compare: the column {options.compare!r} holds {_listed(labels)}; {remedy}"
+        )
     return chosen
+
+
+def _listed(labels: list[str]) -> str:
+    shown = ", ".join(f"{label!r:.40}" for label in labels[:_MOST_NAMED])
+    return shown + ", ..." * (len(labels) > _MOST_NAMED)
 
 
 def _by_group(rows: Rows, labels: Any) -> dict[str | None, Rows]:

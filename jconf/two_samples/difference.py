@@ -68,7 +68,7 @@ def welch(a: Array, b: Array, alpha: Array, *, axis: int = -1) -> tuple[Array, A
     >>> old, new = [12, 15, 11, 19, 14, 22, 13], [9, 11, 10, 14, 8, 12]
     >>> lower, upper = jconf.two_samples.welch(old, new, alpha=0.05)
     >>> print(f"{lower:.2f} {upper:.2f}")
-    0.55 8.40
+    0.57 8.39
     """
     given = as_floats(a, b)
     xp = namespace(*given)

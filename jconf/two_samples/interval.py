@@ -108,7 +108,7 @@ def two_sample_interval(
     >>> old, new = [12, 15, 11, 19, 14, 22, 13], [9, 11, 10, 14, 8, 12]
     >>> lower, upper = jconf.two_sample_interval(old, new)
     >>> print(f"{lower:.2f} {upper:.2f}")
-    0.55 8.40
+    0.57 8.39
     """
     confidence = check_confidence(level, alpha, side)
     is_ratio = (
