@@ -70,13 +70,14 @@ def procedure_coverage(
 
     Examples
     --------
-    >>> import jax, jconf
-    >>> def simulate(key, shift):
-    ...     a, b = jax.random.split(key)
-    ...     return shift + jax.random.normal(a, (10,)), 3 * jax.random.normal(b, (20,))
-    >>> study = jconf.procedure_coverage("welch", simulate, theta=1.0)
+    >>> import jconf
+    >>> def simulate(rng, median):
+    ...     return median + rng.standard_cauchy(5)
+    >>> def extremes(sample, alpha):
+    ...     return min(sample), max(sample)
+    >>> study = jconf.procedure_coverage(extremes, simulate, theta=1.0, reps=4000)
     >>> print(f"{study.coverage.item():.2f}")
-    0.95
+    0.94
     """
     confidence = check_confidence(level, alpha, side)
     plan = plan_procedures(methods, simulate, theta, truth, confidence, reps=reps, seed=seed)

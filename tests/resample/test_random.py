@@ -83,7 +83,7 @@ def test_subsamples_are_distinct_rows_and_all_equally_likely():
 def test_the_stated_monte_carlo_error_is_the_spread_over_seeds(method):
     seeds = 300
     results = [
-        resample_interval(DATA[:16], "mean", method, resamples=4000, seed=s) for s in range(seeds)
+        resample_interval(DATA[:11], "mean", method, resamples=4000, seed=s) for s in range(seeds)
     ]
     stated = np.sqrt(np.mean([errors(result) ** 2 for result in results], axis=0))
     spread = np.std([tuple(result) for result in results], axis=0, ddof=1)

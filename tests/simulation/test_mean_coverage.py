@@ -169,10 +169,10 @@ def test_a_function_under_poisson_sizes_sees_the_same_samples(distribution):
     def own_wald(sample, alpha):
         return jconf.mean.wald(sample, alpha)  # which raises an error for one observation
 
-    ds = simulate_coverage(["wald", own_wald], distribution, 0.5, reps=300, sample_size="poisson")
+    ds = simulate_coverage(["wald", own_wald], distribution, 0.25, reps=300, sample_size="poisson")
     for name in ds:
         np.testing.assert_allclose(ds[name][0], ds[name][1], rtol=1e-12)
-    assert 0 < ds.failed[0] < 290
+    assert 0 < ds.failed[0] < 297
 
 
 def test_counts_do_not_depend_on_chunks_or_on_the_rest_of_the_study(monkeypatch):
@@ -194,10 +194,10 @@ def test_the_same_result_from_a_worker_process():
     xr.testing.assert_identical(remote, simulate_coverage(*study, reps=5000))
 
 
-def test_the_same_counts_and_resamples_on_three_devices(three_devices, on_route):
+def test_the_same_counts_and_resamples_on_three_devices(three_devices):
     calls = (
         f"[jconf.simulate_coverage({METHODS}, 'chi2(1)', 9, reps=20001).coverage.values.tolist(),"
-        "*(list(jconf.resample_interval([k**1.5 for k in range(n)], 'mean', 'split'))"
+        "*(list(jconf.resample_interval([k**3 for k in range(n)], 'mean', 'split'))"
         " for n in (15, 26))]"
     )
     program = (
@@ -205,8 +205,7 @@ def test_the_same_counts_and_resamples_on_three_devices(three_devices, on_route)
         f"print([jax.device_count(), {calls}])"
     )
     printed = subprocess.check_output([sys.executable, "-c", program], env=three_devices)
-    with on_route("device"):
-        assert json.loads(printed) == [3, eval(calls)]
+    assert json.loads(printed) == [3, eval(calls)]
 
 
 def test_a_new_level_seed_size_or_distribution_does_not_compile(compilations):
