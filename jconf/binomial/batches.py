@@ -16,7 +16,8 @@ _SLOTS_PER_SEARCH = 8
 
 
 def host_seconds_per_bound(kernel: Kernel) -> float:
-    return 5e-8 if kernel.search is None else 1e-5
+    """A nested search is dearer than this, but only a long job repays its compilation."""
+    return 5e-8 if kernel.search is None else 1e-6 if kernel.is_nested else 1e-5
 
 
 def kernel_bounds(route: Route, kernel: Kernel, setting: Setting, x: Floats, n: Floats) -> Floats:

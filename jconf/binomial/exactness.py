@@ -9,11 +9,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats, Integers, require
 from jconf.numerics.march import Flags, first_point
-from jconf.numerics.probabilities import binomial_divergence, binomial_scale, half_width
+from jconf.numerics.probabilities import half_width, log_binomial_coefficients
 from jconf.numerics.roots import probabilities_of
 from jconf.runtime.user_functions import note_long_work
 
@@ -21,8 +22,8 @@ LARGEST_N = 100_000
 
 _LOG_ODDS = 80.0
 _TOLERANCE = 1e-13
-_TERMS_AT_ONCE = 2**16
-_SECONDS_PER_TERM = 3e-6
+_TERMS_AT_ONCE = 2**15
+_SECONDS_PER_TERM = 8e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,9 +69,11 @@ class _Test:
         self.n, self.alpha = len(lower) - 1, alpha
         self.span = min(self.n + 1, 2 * math.ceil(half_width(self.n / 4, alpha)) + 1)
         counts = np.arange(self.n + 1.0)
-        columns = lower, upper, counts, binomial_scale(counts, self.n - counts)
-        self.ends, self.columns = np.array([lower, upper]), np.array(columns)
-        self.windows = np.lib.stride_tricks.sliding_window_view(self.columns, self.span, axis=1)
+        log_ways = log_binomial_coefficients(self.n)
+        self.ends = np.array([lower, upper])
+        self.windows = [
+            sliding_window_view(each, self.span) for each in (lower, upper, counts, log_ways)
+        ]
 
     def lowest(self, x: Integers) -> Floats:
         """The log-odds of the lower bounds."""
@@ -91,29 +94,37 @@ class _Test:
         return np.concatenate(found)
 
     def _look(self, x: Integers, low: Floats, high: Floats) -> tuple[Flags, Flags]:
-        totals = []
-        ends = [[chance[:, None] for chance in probabilities_of(t)] for t in (low, high)]
-        for p, q in ends:
-            first = np.clip(self.n * p[:, 0] - self.span // 2, 0, self.n + 1 - self.span)
-            lower, upper, counts, scale = self.windows[:, first.astype(int)]
-            chances = scale * np.exp(-binomial_divergence(counts, self.n - counts, p, q))
-            # Two counts change rank once at most, so the ends of the range show all that can join.
-            before, after = (self._ranks_no_higher(x, lower, upper, at) for at, _ in ends)
-            totals.append((chances * (before | after)).sum(axis=1))
+        # Two counts change rank once at most, so the ends of the range show all that can join.
+        (a, b), (c, d) = self._limits(x, low), self._limits(x, high)
+        ever = np.minimum(a, c), np.maximum(b, d)
+        (at_low,), (at_high, at_the_end) = (
+            self._chances(low, ever),
+            self._chances(high, ever, (c, d)),
+        )
+        beyond_the_window = 1e-11 * self.alpha * (self.span <= self.n)
         # The logarithm of a set's probability bends down by no more than the variance.
         variance = self.n * np.prod(probabilities_of(np.clip(0, low, high)), axis=0)
-        most = (np.maximum(*totals) + 1e-11 * self.alpha * (self.span <= self.n)) * np.exp(
-            variance * (high - low) ** 2 / 8
-        )
-        return ~(most <= self.alpha), (chances * after).sum(axis=1) > self.alpha
+        bulge = np.exp(variance * (high - low) ** 2 / 8)
+        most = (np.maximum(at_low, at_high) + beyond_the_window) * bulge
+        return ~(most <= self.alpha), at_the_end > self.alpha
 
-    def _ranks_no_higher(self, x: Integers, lower: Floats, upper: Floats, p: Floats) -> Flags:
-        own_lower, own_upper = self.ends[:, x, None]
-        depth = np.minimum(p - own_lower, own_upper - p)
-        is_by_lower = p - own_lower <= own_upper - p
-        # Like bounds are compared as they are, since a tiny one would be lost beside p.
-        return np.where(
-            is_by_lower,
-            (lower >= own_lower) | (upper - p <= depth),
-            (upper <= own_upper) | (p - lower <= depth),
+    def _limits(self, x: Integers, log_odds: Floats) -> tuple[Floats, Floats]:
+        """(a, b): a count ranks no higher than x if its bounds have L ≥ a or U ≤ b."""
+        (lower, upper), p = self.ends[:, x], probabilities_of(log_odds)[0]
+        is_by_lower = p - lower <= upper - p
+        return np.where(is_by_lower, lower, 2 * p - upper), np.where(
+            is_by_lower, 2 * p - lower, upper
         )
+
+    def _chances(self, log_odds: Floats, *limits: tuple[Floats, Floats]) -> list[Floats]:
+        middle = self.n * probabilities_of(log_odds)[0]
+        first = np.clip(middle - self.span // 2, 0, self.n + 1 - self.span).astype(int)
+        lower, upper, counts, log_ways = (
+            each[first] if len(each) > 1 else each for each in self.windows
+        )
+        logs = log_ways + (counts - self.n * (log_odds > 0)[:, None]) * log_odds[:, None]
+        logs -= self.n * np.log1p(np.exp(-abs(log_odds)))[:, None]
+        chances = np.exp(np.maximum(logs, -200, out=logs), out=logs)
+        return [
+            np.vecdot(chances, (lower >= a[:, None]) | (upper <= b[:, None])) for a, b in limits
+        ]

@@ -84,6 +84,8 @@ class Kernel:
     """A quicker way than the formula to tell whether p is below the lower bound."""
     mirror_test: Test | None = None
     """The same for the failures, and so for the upper bound, if the method is not symmetric."""
+    is_nested: bool = False
+    """Whether its search holds other searches, which makes it slow to compile."""
     one_sided: "Kernel | None" = None
     """The method that gives one-sided bounds, if that is another."""
 

@@ -15,28 +15,24 @@ _patched = functools.partial(
 )
 
 
-@_patched()
-def modified_wilson(x: Array, n: Array, setting: Setting) -> Bounds:
+def _poisson_bound(x: Array, y: Array, setting: Setting) -> Array:
+    """With the whole alpha below it. For one side at a low level, that would pass the count."""
+    xp, count = namespace(x), namespace(x).clip(x, 1, 3)
+    alpha = xp.minimum(2 * setting.tail, 0.999)
+    return xp.minimum(gamma_quantile(count, alpha, -xp.ndtri(alpha)), count)
+
+
+@_patched(search=_poisson_bound)
+def modified_wilson(x: Array, n: Array, setting: Setting, *means: Array) -> Bounds:
     """Wilson's interval, with a Poisson bound for the two or three counts next to each end.
 
     References
     ----------
     Brown, Cai and DasGupta (2001), Statistical Science 16, 101-133.
     """
-    xp = namespace(x, n)
-    alpha = xp.asarray(xp.minimum(2 * setting.tail, 0.999), n.dtype)[..., None]
-    means = gamma_quantile(xp.arange(1, 4, dtype=n.dtype) + 0 * alpha, alpha, -xp.ndtri(alpha))
-
-    def patch(count: Array) -> tuple[Array, Array]:
-        mean = xp.where(
-            count == 1, means[..., 0], xp.where(count == 2, means[..., 1], means[..., 2])
-        )
-        # A one-sided bound at a low level would pass the estimate.
-        return (count >= 1) & (count <= xp.where(n > 50, 3, 2)), xp.minimum(mean, count) / n
-
-    (is_low, low), (is_high, high) = patch(x), patch(n - x)
-    lower, upper = score_bounds(x, n, setting.z)
-    return xp.where(is_low, low, lower), xp.where(is_high, 1 - high, upper)
+    xp, (lower, upper) = namespace(x, n), score_bounds(x, n, setting.z)
+    is_low, is_high = ((count >= 1) & (count <= xp.where(n > 50, 3, 2)) for count in (x, n - x))
+    return xp.where(is_low, means[0] / n, lower), xp.where(is_high, 1 - means[1] / n, upper)
 
 
 @_patched(search=functools.partial(tail_log_odds, JEFFREYS))

@@ -1,5 +1,7 @@
 """Intervals of a beta posterior, beyond Jeffreys's plain one."""
 
+import functools
+
 from jconf.binomial.inverted import closed_at_the_ends, inverting, jeffreys
 from jconf.binomial.kernel import Order, Search, Smoothing, TailTest, kernel
 from jconf.counts.setting import Bounds, Setting
@@ -18,6 +20,11 @@ def flat(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     return closed_at_the_ends(x, n, *log_odds)
 
 
+_by_density = functools.partial(
+    kernel, Order.NOT_ASSURED, smoothing=Smoothing.REFUSED, is_nested=True
+)
+
+
 def _shortest(prior: float) -> Search:
     def search(x: Array, y: Array, setting: Setting) -> Array:
         xp, a, b = namespace(x, y), x + prior, y + prior
@@ -30,7 +37,7 @@ def _shortest(prior: float) -> Search:
     return search
 
 
-@kernel(Order.NOT_ASSURED, smoothing=Smoothing.REFUSED, search=_shortest(1.0), one_sided=flat)
+@_by_density(search=_shortest(1.0), one_sided=flat)
 def flat_hpd(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     """The shortest interval of Beta(x + 1, n - x + 1).
 
@@ -41,7 +48,7 @@ def flat_hpd(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     return closed_at_the_ends(x, n, *log_odds)
 
 
-@kernel(Order.NOT_ASSURED, smoothing=Smoothing.REFUSED, search=_shortest(0.5), one_sided=jeffreys)
+@_by_density(search=_shortest(0.5), one_sided=jeffreys)
 def jeffreys_hpd(x: Array, n: Array, setting: Setting, *log_odds: Array) -> Bounds:
     """The shortest interval of Beta(x + 1/2, n - x + 1/2).
 

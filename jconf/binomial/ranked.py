@@ -66,6 +66,7 @@ def _uneven(search: Search) -> Callable[[Formula], Kernel]:
         smoothing=Smoothing.REFUSED,
         whole_counts=True,
         search=search,
+        is_nested=True,
         one_sided=clopper_pearson,
     )
 

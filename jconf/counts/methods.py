@@ -20,6 +20,8 @@ from jconf.runtime.user_functions import LONG_SECONDS, note_long_work
 
 _USERS_SECONDS = 2e-7
 _LANES = 512
+# These kernels take some seconds to compile.
+_PATIENCE = 10
 _CELLS_AT_ONCE = 2**15
 _MOST_SECONDS_TO_ENUMERATE = 3600
 
@@ -86,7 +88,7 @@ class Method:
             seconds = min(seconds, self._seconds_for_distinct_counts(arrays))
         # A few long sums would each fill a whole row of compiled code.
         is_few = callable(kernel.seconds) and count < _LANES
-        route = HOST if is_few else route or choose_route(seconds)
+        route = HOST if is_few else route or choose_route(seconds, _PATIENCE)
         return in_batches(
             route, bounds_of, static, arrays, setting, lanes_on_a_cpu=_LANES, outputs=2
         )

@@ -56,6 +56,14 @@ def beta_log_odds(a: Array, b: Array, tail: Array, z: Array, weight: float = 0.0
     return found if known is None else xp.where(xp.isnan(known), found, known)
 
 
+def median_log_odds(a: Array, b: Array) -> Array:
+    """Tails are slowest at the median. For large shapes, Kerman's (2011) formula is as exact."""
+    xp = namespace(a, b)
+    is_large = xp.minimum(a, b) > 3e5
+    found = beta_log_odds(xp.where(is_large, 1.0, a), xp.where(is_large, 1.0, b), 0.5, 0.0)
+    return xp.where(is_large, xp.log((a - 1 / 3) / (b - 1 / 3)), found)
+
+
 def _signed_root(p: Array, q: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     """z - G, where G is the signed root of 2n·D(p̂‖p): almost linear in the log-odds."""
     xp = namespace(p, q)

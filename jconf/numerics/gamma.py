@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from jconf.numerics.beta import BetaTails, beta_tails, continued_fraction
-from jconf.numerics.beta_roots import beta_log_odds
+from jconf.numerics.beta_roots import beta_log_odds, median_log_odds
 from jconf.numerics.probabilities import poisson_divergence, stirling_ratio
 from jconf.runtime.arrays import Array, namespace
 
@@ -61,3 +61,8 @@ def gamma_quantiles(below: Array, above: Array, tail: Array, z: Array) -> tuple[
 def gamma_quantile(shape: Array, tail: Array, z: Array) -> Array:
     failures = endless(shape)
     return failures * namespace(shape).exp(beta_log_odds(shape, failures, tail, z))
+
+
+def gamma_median(shape: Array) -> Array:
+    failures = endless(shape)
+    return failures * namespace(shape).exp(median_log_odds(shape, failures))

@@ -83,6 +83,14 @@ def binomial_scale(x: Array, y: Array) -> Array:
     return stirling_ratio(x + y) / (stirling_ratio(x) * stirling_ratio(y))
 
 
+def log_binomial_coefficients(n: int) -> Any:
+    """For x from 0 to n, each within rounding of its own size. In NumPy."""
+    x = np.arange(n + 1.0)
+    peak = sum(count * np.log(np.maximum(count, 1) / n) for count in (x, n - x))
+    with np.errstate(all="ignore"):
+        return np.log(binomial_scale(x, n - x)) - peak
+
+
 def binomial_pmf(x: Array, y: Array, p: Array, q: Array) -> Array:
     """The probability of x successes and y failures."""
     return binomial_scale(x, y) * namespace(x, p).exp(-binomial_divergence(x, y, p, q))

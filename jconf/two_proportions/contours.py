@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jconf.arguments.numbers import Floats
-from jconf.numerics.probabilities import binomial_scale
+from jconf.numerics.probabilities import log_binomial_coefficients
 from jconf.numerics.roots import probabilities_of
 from jconf.two_proportions.design import DIFFERENCE, RATIO, TwoProportions
 from jconf.two_proportions.restricted import Chances
@@ -52,9 +52,7 @@ class Contours:
     def _terms(n: int) -> Floats:
         """The rows that log p, log q and 1 multiply, to give the log-probability of each count."""
         x = np.arange(n + 1.0)
-        peak = sum(count * np.log(np.maximum(count, 1) / n) for count in (x, n - x))
-        with np.errstate(all="ignore"):
-            return np.array([x, n - x, np.log(binomial_scale(x, n - x)) - peak])
+        return np.array([x, n - x, log_binomial_coefficients(n)])
 
     def probabilities(self, masks: Floats, t: Floats, angles: Floats) -> Floats:
         """Over (set, angle)."""

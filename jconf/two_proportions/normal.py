@@ -7,7 +7,7 @@ from jconf.binomial.normal import score_bounds
 from jconf.counts.comparison import Arm, Data, mover_difference, mover_ratio, wald_for_a_log
 from jconf.counts.kernel import method
 from jconf.counts.setting import Setting
-from jconf.numerics.beta_roots import beta_log_odds
+from jconf.numerics.beta_roots import beta_log_odds, median_log_odds
 from jconf.numerics.roots import probabilities_of, root
 from jconf.runtime.arrays import Array, namespace
 from jconf.two_proportions.design import CONTRASTS, DIFFERENCE, ODDS_RATIO, RATIO, TwoProportions
@@ -73,9 +73,8 @@ def mover_jeffreys(table: Data, setting: Setting, design: TwoProportions) -> Arr
     xp, (x1, n1, x2, n2), (tail, z, _) = namespace(*table), table, setting
 
     def lower_and_median(x: Array, n: Array) -> Any:
-        return xp.each(
-            beta_log_odds, *((x + 0.5, n - x + 0.5, *level) for level in ((tail, z), (0.5, 0.0)))
-        )
+        shapes = x + 0.5, n - x + 0.5
+        return beta_log_odds(*shapes, tail, z), median_log_odds(*shapes)
 
     (lower, centre), (minus_upper, minus_centre) = xp.each(
         functools.partial(xp.once_each, lower_and_median), (x1, n1), (n2 - x2, n2)

@@ -14,7 +14,7 @@ from jconf.counts.statistics import (
     plain_score,
 )
 from jconf.numerics.beta_roots import ratio_log_odds
-from jconf.numerics.gamma import gamma_quantile, gamma_quantiles
+from jconf.numerics.gamma import gamma_median, gamma_quantiles
 from jconf.numerics.roots import root
 from jconf.runtime.arrays import Array, namespace
 from jconf.two_rates.design import RATE_DIFFERENCE, RATE_RATIO, TwoRates
@@ -80,7 +80,7 @@ def mover_jeffreys(counts: Data, setting: Setting, design: TwoRates) -> Array:
 
     def quantiles(x: Array) -> tuple[Array, ...]:
         ends = gamma_quantiles(x + 0.5, x + 0.5, setting.tail, setting.z)
-        return *ends, gamma_quantile(x + 0.5, 0.5, 0.0)
+        return *ends, gamma_median(x + 0.5)
 
     (lower, _, first), (_, upper, second) = xp.each(
         functools.partial(xp.once_each, quantiles), (x1,), (x2,)

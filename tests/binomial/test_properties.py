@@ -13,6 +13,7 @@ import jconf
 from jconf import binomial, binomial_interval
 from jconf.binomial.kernel import Order, Smoothing, end_zone
 from jconf.binomial.methods import KERNELS
+from tests.binomial.names import DISTINCT
 
 NAMES = binomial.__all__
 alphas = st.floats(-15, np.log10(0.5)).map(lambda power: min(max(10**power, 1e-15), 0.5))
@@ -32,8 +33,11 @@ def test_mirror_symmetry(name, counts, alpha):
     np.testing.assert_allclose(lower + upper[::-1], 1, rtol=0, atol=1e-14)
 
 
-# The centres of these two move with the level, and can outrun their margins.
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("cai", "agresti_coull")])
+# The centres of the first two move with the level, and can outrun their margins. lco trades
+# nesting for width.
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if name not in ("cai", "agresti_coull", "lco")]
+)
 @given(counts(), alphas, alphas)
 def test_a_higher_level_gives_a_wider_interval(name, counts, alpha, other):
     inner = binomial_interval(*counts, name, alpha=max(alpha, other))
@@ -70,7 +74,7 @@ def test_arrays_equal_scalar_calls_and_no_trials_give_everything(name):
     assert binomial_interval(0, 0, name) == (0, 1)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", DISTINCT)
 def test_kernels_follow_the_callers_precision_under_jit_and_vmap(name):
     x = jnp.array([0, 1, 4, 20, 40, 41])
     lower, upper = jax.jit(jax.vmap(KERNELS[name], (0, None, None)))(x, 40, 0.05)

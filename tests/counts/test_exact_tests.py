@@ -274,3 +274,22 @@ def test_unconditional_tests(method, n1, n2, alpha):
         assert_first_accepted(
             p_value, bound, outside, level, (x1, x2), 1e-9 / max(abs(bound), 1e-3), 8
         )
+
+
+@pytest.mark.parametrize(
+    "method", ["sterne", "feldman_cousins", "lco", "wald+exact", "cloglog+exact"]
+)
+@pytest.mark.parametrize("alpha", [0.3, 0.05, 5.7e-7])
+def test_exact_methods_never_fall_below_the_level(method, alpha):
+    summary = jconf.coverage_summary(method, [1, 2, 7, 21, 40], alpha=alpha)
+    assert (1 - summary.min_coverage <= alpha * (1 + 1e-8) + 2e-14).all()
+
+
+@pytest.mark.parametrize("alpha", [0.3, 0.05, 5.7e-7])
+def test_exact_methods_for_a_rate_never_fall_below_the_level(alpha):
+    for methods, background in (
+        (["garwood", "blaker", "fc"], 0),
+        (["feldman_cousins_raw", "cls"], 4.2),
+    ):
+        summary = jconf.rate_summary(methods, (0, 40), background, alpha=alpha)
+        assert (1 - summary.min_coverage <= alpha * (1 + 1e-8)).all()

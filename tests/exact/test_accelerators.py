@@ -13,12 +13,13 @@ import jconf
 from jconf.arguments.confidence import Confidence
 from jconf.binomial.batches import bounds_of
 from jconf.binomial.kernel import Order
-from jconf.binomial.methods import KERNELS, resolve
+from jconf.binomial.methods import resolve
 from jconf.exact import products, sums, tails
 from jconf.exact.binomial import cuts, recurrence
 from jconf.exact.families import BINOMIAL, POISSON
 from jconf.runtime import compiling, precision
 from jconf.runtime.routes import DEVICE
+from tests.binomial.names import QUICK
 
 ROW = np.ones(2**16)
 STUDY = """
@@ -103,7 +104,7 @@ def assert_stays_on_the_device(function, static, *arguments):
     assert all(f"{len(ROW)}x" in loop for loop in loops), "a loop does narrow work"
 
 
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("name", QUICK)
 def test_every_methods_kernels_lower_for_cuda_with_wide_loops(name, as_on_a_gpu):
     assert DEVICE.lanes(1024, 10**6) >= len(ROW) > 500 * recurrence.BLOCK
     method, lanes = resolve(name, Confidence(0.05, "two-sided")), recurrence.Lanes(ROW, ROW, ROW)

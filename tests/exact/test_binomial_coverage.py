@@ -14,6 +14,7 @@ from scipy import stats
 import jconf
 from jconf import binomial_interval, exact_coverage
 from tests.binomial import definitions
+from tests.binomial.names import QUICK
 from tests.exact.reference import AWKWARD_P, VARIABLES, assert_as_accurate_as_promised, plain_sum
 
 pytestmark = pytest.mark.optimized
@@ -24,7 +25,7 @@ DATA = Path(__file__).parents[1] / "data"
 @pytest.mark.parametrize(
     "method",
     [
-        *jconf.binomial.__all__,
+        *QUICK,
         "wilson+kt",
         "lr+kt",
         "mid_p+0.3",

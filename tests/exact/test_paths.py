@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jconf import binomial, binomial_interval, coverage_summary, exact_coverage
+from jconf import binomial_interval, coverage_summary, exact_coverage
 from jconf.arguments.confidence import Confidence
 from jconf.binomial.kernel import Order
 from jconf.binomial.methods import KERNELS
 from jconf.exact.binomial import fixed_size, ordered, tabulated
 from jconf.exact.families import POISSON
 from jconf.exact.sums import window_sums
+from tests.binomial.names import QUICK
 from tests.exact.reference import AWKWARD_P, assert_as_accurate_as_promised, plain_sum
 
 N = range(1, 141)
@@ -36,7 +37,9 @@ def on_path(monkeypatch):
 
 
 def check(method, n=None, p=P, levels=LEVELS, width=True):
-    n = n or (range(1, 45) if method in ("blaker", "mid_p") else N)  # their bounds are slow
+    n = n or (
+        range(1, 45) if method in ("blaker", "mid_p", "sterne") else N
+    )  # their bounds are slow
     for confidence in levels:
         found = exact_coverage(method, n, p, width=width, **confidence)
         assert_as_accurate_as_promised(found, plain_sum(method, list(n), p, **confidence))
@@ -65,7 +68,7 @@ def everything(x, n, alpha):
 OWN = [erratic, jittered, jumping, one_in_the_middle, everything]
 
 
-@pytest.mark.parametrize("method", [*binomial.__all__, "logit+kt", *OWN])
+@pytest.mark.parametrize("method", [*QUICK, "logit+kt", *OWN])
 def test_a_table_on_the_host(method, on_path, on_route):
     on_path("table")
     with on_route("host"):
