@@ -73,8 +73,9 @@ _KEYS = {
     "likelihood": {
         **_SHARED_KEYS,
         **_RANDOM_KEYS,
-        **dict.fromkeys(["loglik", "simulate"], _TEXT),
-        **dict.fromkeys(["theta", "init", "bounds", "scale"], _PARAMETERS),
+        **dict.fromkeys(["loglik", "simulate", "of"], _TEXT),
+        "calibration_reps": _NUMBER,
+        **dict.fromkeys(["theta", "init", "bounds", "scale", "parameters", "fixed"], _PARAMETERS),
     },
 }
 _DESIGN_KEYS = {name: (*request.axes, *request.options) for name, request in REQUESTS.items()}
@@ -233,7 +234,13 @@ class _Reader:
         options: dict[str, Any] = {key: self.table.get(key) for key in ("init", "bounds", "scale")}
         options |= {"reps": self.table.get("reps", 100_000), "seed": self.table.get("seed", 0)}
         theta = _with_ranges_expanded(self.table["theta"])
-        plan = plan_fits(loglik, simulate, theta, methods, confidence, **options)
+        # Only where they are given, so that a store from before these keys still resumes.
+        newer = ("parameters", "fixed", "calibration_reps")
+        options |= {key: self.table[key] for key in newer if key in self.table}
+        of = None
+        if "of" in self.table:
+            of, self.identity["of"] = self._function(self.table["of"])
+        plan = plan_fits(loglik, simulate, theta, methods, confidence, of=of, **options)
         self.identity |= options | {"theta": [plan.trial.model.layout.labels, plan.truths.tolist()]}
         return SimulatedSweep(plan)
 
