@@ -22,7 +22,6 @@ class InJax:
     while_loop = staticmethod(jax.lax.while_loop)
     fori_loop = staticmethod(jax.lax.fori_loop)
     scan = staticmethod(jax.lax.scan)
-    map = staticmethod(jax.lax.map)
     cond = staticmethod(jax.lax.cond)
     stop_gradient = staticmethod(jax.lax.stop_gradient)
     look_up = staticmethod(look_up)
@@ -31,6 +30,14 @@ class InJax:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(jnp, name)
+
+    @staticmethod
+    def map(function: Callable[[Any], Any], inputs: Any) -> Any:
+        if len(jax.tree.leaves(inputs)[0]) != 1:
+            return jax.lax.map(function, inputs)
+        # A loop of one step would still keep XLA from sharing work with its surroundings.
+        only = function(jax.tree.map(lambda rows: rows[0], inputs))
+        return jax.tree.map(lambda row: jnp.asarray(row)[None], only)
 
     @staticmethod
     def until_done(step: Callable[..., Any], state: Any, fixed: Any, most: int) -> Any:
