@@ -18,8 +18,7 @@ from jconf.survey.moments import spread
 SALES = np.array([2, 0, 5, 31, 1, 0, 12, 7, 55, 3, 9, 140, 20, 61, 18, 33.0])
 SIZE = np.repeat(["small", "medium", "large"], [6, 5, 5])
 FIRMS = {"small": 300, "medium": 60, "large": 12}
-COUNTS = pd.read_csv(Path(__file__).parents[1] / "data" / "count_intervals.csv")
-WEIGHTED = COUNTS[COUNTS.design == "weighted"]
+WEIGHTED = pd.read_csv(Path(__file__).parents[1] / "data" / "weighted_intervals.csv")
 
 _rng = np.random.default_rng(0)
 ROWS = pd.DataFrame(
