@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jconf import rate as rate
     from jconf import two_proportions as two_proportions
     from jconf import two_rates as two_rates
+    from jconf import two_samples as two_samples
     from jconf.binomial.interval import binomial_interval as binomial_interval
     from jconf.choice.calibration import calibrate_level as calibrate_level
     from jconf.choice.count_summaries import rate_summary as rate_summary
@@ -36,9 +37,13 @@ if TYPE_CHECKING:
     from jconf.simulation.likelihood_coverage import likelihood_coverage as likelihood_coverage
     from jconf.simulation.likelihood_interval import likelihood_interval as likelihood_interval
     from jconf.simulation.mean_coverage import simulate_coverage as simulate_coverage
+    from jconf.simulation.procedure_coverage import procedure_coverage as procedure_coverage
     from jconf.simulation.sampling.sampler import Sampler as Sampler
+    from jconf.simulation.survey_coverage import survey_coverage as survey_coverage
+    from jconf.survey.interval import survey_interval as survey_interval
     from jconf.two_proportions.interval import two_proportion_interval as two_proportion_interval
     from jconf.two_rates.interval import two_rate_interval as two_rate_interval
+    from jconf.two_samples.interval import two_sample_interval as two_sample_interval
 
 _HOMES = {
     "binomial": None,
@@ -49,6 +54,7 @@ _HOMES = {
     "rate": None,
     "two_proportions": None,
     "two_rates": None,
+    "two_samples": None,
     "Interval": "results.interval",
     "Sampler": "simulation.sampling.sampler",
     "binomial_interval": "binomial.interval",
@@ -65,15 +71,19 @@ _HOMES = {
     "plan_two_proportions": "choice.two_groups",
     "rate_coverage": "exact.counts.coverage",
     "rate_interval": "rate.interval",
+    "procedure_coverage": "simulation.procedure_coverage",
     "rate_summary": "choice.count_summaries",
     "resample_interval": "resample.interval",
     "simulate_coverage": "simulation.mean_coverage",
+    "survey_coverage": "simulation.survey_coverage",
+    "survey_interval": "survey.interval",
     "tune_smoothing": "choice.smoothing",
     "two_proportion_coverage": "exact.counts.coverage",
     "two_proportion_interval": "two_proportions.interval",
     "two_proportion_summary": "choice.count_summaries",
     "two_rate_coverage": "exact.counts.coverage",
     "two_rate_interval": "two_rates.interval",
+    "two_sample_interval": "two_samples.interval",
 }
 __all__ = list(_HOMES)
 

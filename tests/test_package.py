@@ -23,6 +23,8 @@ FLOORS = [
         "mean",
         "likelihood",
         "resample",
+        "survey",
+        "two_samples",
         "results",
     ),
     ("exact", "simulation", "choice"),
@@ -57,7 +59,7 @@ def test_every_public_name_exists_and_is_documented():
         assert f"`{name}(" in page
 
 
-ROOMS = "binomial rate two_proportions paired two_rates mean likelihood plot"
+ROOMS = "binomial rate two_proportions paired two_rates mean two_samples likelihood plot"
 MODULES = jconf, *(getattr(jconf, name) for name in ROOMS.split())
 PUBLIC = {f"{m.__name__}.{name}": (m, name) for m in MODULES for name in m.__all__}
 SUBPACKAGES = {module.__name__ for module in MODULES}

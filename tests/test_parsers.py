@@ -100,7 +100,8 @@ READINGS = st.builds(
     decimal=st.none() | st.sampled_from(".,"),
     encoding=st.none() | st.sampled_from(["utf-16", "cp1252", "hex", "idna", "\0"]),
     header_row=st.none() | st.integers(0, 3),
-    by=st.none() | NAMES,
+    labels=st.dictionaries(st.sampled_from(["by", "clusters"]), NAMES),
+    numbers=st.dictionaries(st.just("weights"), NAMES),
     outcomes=st.booleans(),
     success=st.none() | NAMES,
 )
@@ -111,7 +112,7 @@ def check_file(data, reading):
         columns = read_columns(data, reading)
         (length,) = {len(values) for values in columns.values.values()}
         assert length and np.isfinite(list(columns.values.values())).all()
-        assert columns.groups is None or len(columns.groups) == length
+        assert all(len(each) == length for each in (columns.labels | columns.numbers).values())
 
 
 @given(

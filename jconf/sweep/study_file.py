@@ -20,9 +20,11 @@ from jconf.files.decoding import decode
 from jconf.files.loading import Note, load
 from jconf.files.usercode import load_function
 from jconf.likelihood.ends import METHODS
-from jconf.simulation.likelihood_coverage import MOST_TRUTHS, check_count_of_truths, plan_fits
+from jconf.simulation.likelihood_coverage import plan_fits
 from jconf.simulation.mean_coverage import plan_simulation
+from jconf.simulation.procedure_coverage import plan_procedures
 from jconf.simulation.sampling.sampler import Sampler
+from jconf.simulation.truths import MOST_TRUTHS, check_count_of_truths
 from jconf.sweep.grid_chunks import CountSweep, ExactSweep, GridSweep
 from jconf.sweep.simulation_chunks import SimulatedSweep
 
@@ -68,6 +70,7 @@ _KEYS = {
         **_SIZE_KEYS,
         **_RANDOM_KEYS,
         "distributions": _NAMES,
+        "statistic": _TEXT,
         "resamples": _NUMBER,
     },
     "likelihood": {
@@ -77,14 +80,22 @@ _KEYS = {
         "calibration_reps": _NUMBER,
         **dict.fromkeys(["theta", "init", "bounds", "scale", "parameters", "fixed"], _PARAMETERS),
     },
+    "procedure": {
+        **_SHARED_KEYS,
+        **_RANDOM_KEYS,
+        "simulate": _TEXT,
+        "theta": _PARAMETERS,
+        "truth": _Type((int, float, str), 'a number, or "file.py:function"'),
+    },
 }
 _DESIGN_KEYS = {name: (*request.axes, *request.options) for name, request in REQUESTS.items()}
 _DESIGN_KEYS["proportion"] += ("sample_size", "empty")
-# The last key of each kind but the first belongs to it alone, and so implies it.
+# The last key of each kind but the first implies it, unless that of an earlier one does.
 _REQUIRED = {
     "exact": ("methods",),
     "simulated": ("methods", "n", "distributions"),
-    "likelihood": ("loglik", "simulate", "theta"),
+    "likelihood": ("simulate", "theta", "loglik"),
+    "procedure": ("methods", "simulate", "theta"),
 }
 _DATA_KEYS = {
     "file": _TEXT,
@@ -158,7 +169,7 @@ class _Reader:
     def study(self) -> Study:
         table = self.table
         # Against the keys of all kinds first, since a misspelt one may be what tells the kind.
-        _check_keys(table, _KEYS["exact"] | _KEYS["simulated"] | _KEYS["likelihood"])
+        _check_keys(table, {key: kind for keys in _KEYS.values() for key, kind in keys.items()})
         implied = next((kind for kind in list(_KEYS)[1:] if _REQUIRED[kind][-1] in table), "exact")
         kind = choose("kind", table.get("kind", implied), _KEYS, {"simulation": "simulated"})
         if strays := [key for key in table if key not in _KEYS[kind]]:
@@ -217,6 +228,7 @@ class _Reader:
             self._methods(),
             self._distributions(),
             self._numbers("n"),
+            self.table.get("statistic", "mean"),
             reps=self.table.get("reps", 1_000_000),
             seed=self.table.get("seed", 0),
             confidence=confidence,
@@ -225,6 +237,7 @@ class _Reader:
         )
         self.identity |= {key: getattr(plan, key) for key in ("sample_size", "reps", "seed")}
         self.identity["resamples"] = plan.attrs.get("resamples")
+        self.identity["statistic"] = plan.attrs.get("statistic")
         return SimulatedSweep(plan)
 
     def _likelihood(self, confidence: Confidence) -> SimulatedSweep:
@@ -241,7 +254,18 @@ class _Reader:
         if "of" in self.table:
             of, self.identity["of"] = self._function(self.table["of"])
         plan = plan_fits(loglik, simulate, theta, methods, confidence, of=of, **options)
-        self.identity |= options | {"theta": [plan.trial.model.layout.labels, plan.truths.tolist()]}
+        self.identity |= options | {"theta": [plan.thetas.layout.labels, plan.thetas.rows.tolist()]}
+        return SimulatedSweep(plan)
+
+    def _procedure(self, confidence: Confidence) -> SimulatedSweep:
+        simulate, self.identity["simulate"] = self._function(self.table["simulate"])
+        truth = self.identity["truth"] = self.table.get("truth")
+        if isinstance(truth, str):
+            truth, self.identity["truth"] = self._function(truth)
+        options = {"reps": self.table.get("reps", 100_000), "seed": self.table.get("seed", 0)}
+        theta = _with_ranges_expanded(self.table["theta"])
+        plan = plan_procedures(self._methods(), simulate, theta, truth, confidence, **options)
+        self.identity |= options | {"theta": [plan.thetas.layout.labels, plan.thetas.rows.tolist()]}
         return SimulatedSweep(plan)
 
     def _numbers(self, key: str) -> Floats:
