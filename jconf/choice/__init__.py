@@ -1,1 +1,1 @@
-"""Choosing a method, a level and a sample size for a proportion."""
+"""Choosing a method, a level and a sample size, from exact coverage."""

@@ -10,6 +10,7 @@ from cyclopts import Parameter
 
 import jconf
 from jconf.arguments.numbers import Floats, rounded_to
+from jconf.cli.counts import IN_A_POPULATION, OVER_STRATA
 from jconf.cli.data import DEFAULT_DATA, By, DataOptions
 from jconf.cli.groups import draw_intervals, errors_of, estimate_and_bounds, for_each, labels
 from jconf.cli.options import (
@@ -43,9 +44,7 @@ DEFAULT_METHODS = (
     "terrell",
     "wald",
 )
-_IN_A_POPULATION = ("exact", "wilson", "wald")
 _WITH_A_DESIGN = ("korn_graubard",)
-_FOR_TWO = ("miettinen_nurminen", "scas")
 _FOR_TWO_WITH_A_DESIGN = ("welch",)
 
 
@@ -132,13 +131,13 @@ def _way(samples: Samples) -> tuple[tuple[str, ...], Callable[..., Any]]:
     if contrast and design & {"weights", "clusters"}:
         return _FOR_TWO_WITH_A_DESIGN, functools.partial(_of_two_samples, contrast=contrast)
     if contrast:
-        return _FOR_TWO, functools.partial(_of_two_counts, contrast=contrast)
+        return OVER_STRATA, functools.partial(_of_two_counts, contrast=contrast)
     if design - {"population"}:
         return _WITH_A_DESIGN, _of_a_survey
     if any(len(rows.values) > 1 for rows in samples.groups.values()) and len(samples.names) > 1:
         by_group = "Added up the rows of each group."
         note("Added up the rows; --by keeps them apart." if None in samples.groups else by_group)
-    return _IN_A_POPULATION if design else DEFAULT_METHODS, _of_a_count
+    return IN_A_POPULATION if design else DEFAULT_METHODS, _of_a_count
 
 
 def _of_a_count(rows: Rows, nan_policy: str, **options: Any) -> Any:

@@ -7,10 +7,10 @@ import numpy as np
 
 import jconf
 from jconf.arguments.confidence import Confidence
-from jconf.arguments.designs import design_of
+from jconf.arguments.design_names import design_of
 from jconf.arguments.ranges import parse_span
 from jconf.choice.grids import WIDTHS, summary_of_a_grid
-from jconf.cli.designs import flag
+from jconf.cli.counts import flag
 from jconf.cli.grids import study_methods, subject_of, with_both_sizes
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,

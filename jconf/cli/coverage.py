@@ -35,7 +35,7 @@ _MOST_CURVE_PANELS = 9
 
 @Parameter(name="*", group=Group("Other designs", sort_key=0))
 @dataclass(frozen=True)
-class DesignOptions:
+class GridOptions:
     design: str | None = None
     """proportion, rate, proportions, paired or rates; by default what the other options imply."""
     population: float | None = None
@@ -79,7 +79,7 @@ def coverage(
     empty: Literal["cover", "miss", "exclude"] = "cover",
     width: bool = False,
     figure: Literal["coverage", "both-sizes", "misses", "heatmap"] | None = None,
-    other: DesignOptions = DesignOptions(),
+    other: GridOptions = GridOptions(),
     confidence: ConfidenceOptions = DEFAULT_CONFIDENCE,
     out: OutputOptions = DEFAULT_OUTPUT,
 ) -> None:

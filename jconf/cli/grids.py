@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from jconf.arguments.confidence import Confidence
-from jconf.arguments.designs import design_of
+from jconf.arguments.design_names import design_of
 from jconf.arguments.ranges import parse_numbers
-from jconf.cli.designs import IN_A_POPULATION, flag, main_methods
+from jconf.cli.counts import IN_A_POPULATION, flag, main_methods
 from jconf.exact.counts.requests import REQUESTS
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """`jconf paired`."""
 
 import jconf
-from jconf.cli.designs import (
+from jconf.cli.counts import (
     Number,
     compared,
     main_methods,

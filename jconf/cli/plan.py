@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 import jconf
-from jconf.arguments.designs import design_of
+from jconf.arguments.design_names import design_of
 from jconf.arguments.ranges import parse_span
-from jconf.cli.designs import contrast_of, flag
+from jconf.cli.counts import contrast_of, flag
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OUTPUT,

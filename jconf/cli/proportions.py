@@ -3,7 +3,8 @@
 from typing import Any
 
 import jconf
-from jconf.cli.designs import (
+from jconf.cli.counts import (
+    OVER_STRATA,
     Group,
     compared,
     contrast_of,
@@ -19,8 +20,6 @@ from jconf.cli.options import (
     OutputOptions,
     chosen_methods,
 )
-
-_OVER_STRATA = "miettinen_nurminen", "scas"
 
 
 def proportions(
@@ -57,7 +56,7 @@ def proportions(
     names = (
         (first, second) if strata == 1 else ("the first group", f"the second in {strata} strata")
     )
-    defaults = _OVER_STRATA if strata > 1 else main_methods("proportions", wanted, contrast)
+    defaults = OVER_STRATA if strata > 1 else main_methods("proportions", wanted, contrast)
     options: dict[str, Any] = {
         "contrast": contrast,
         "strata_axis": 0 if strata > 1 else None,

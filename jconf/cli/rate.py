@@ -1,7 +1,7 @@
 """`jconf rate`."""
 
 import jconf
-from jconf.cli.designs import (
+from jconf.cli.counts import (
     Number,
     main_methods,
     side_by_side,

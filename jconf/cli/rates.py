@@ -1,7 +1,7 @@
 """`jconf rates`."""
 
 import jconf
-from jconf.cli.designs import (
+from jconf.cli.counts import (
     Group,
     compared,
     contrast_of,

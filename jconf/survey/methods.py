@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from jconf import binomial
 from jconf.arguments.names import choose, normalize
 from jconf.binomial.interval import LARGEST_N, SMALLEST_N
-from jconf.binomial.kernel import Kernel, Setting
+from jconf.binomial.kernel import Kernel
+from jconf.counts.setting import Setting
 from jconf.mean import formulas
 from jconf.mean import methods as of_a_mean
 from jconf.runtime.arrays import Array, namespace

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jconf.arguments.confidence import Confidence, confidence_of
-from jconf.arguments.designs import design_of
+from jconf.arguments.design_names import design_of
 from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats
 from jconf.arguments.ranges import parse_numbers

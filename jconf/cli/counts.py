@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.names import choose
-from jconf.cli.groups import draw_intervals, for_each
+from jconf.cli.groups import draw_intervals, estimate_and_bounds, for_each
 from jconf.cli.options import OutputOptions
 from jconf.cli.report import report
 from jconf.counts.kernel import CONTRAST_ALIASES
@@ -37,6 +37,7 @@ _WITH_A_BACKGROUND = {
     "lower": ("garwood", "kraft_burrows_nousek"),
 }
 IN_A_POPULATION = "exact", "wilson", "wald"
+OVER_STRATA = "miettinen_nurminen", "scas"
 
 
 def contrast_of(design: str, given: str | None) -> str:
@@ -91,14 +92,8 @@ def side_by_side(
     for (_, name), interval in for_each(
         {None: None}, methods, lambda _, m, __: interval_by(m)
     ).items():
-        estimate = float(interval._estimate)
-        records.append(
-            {
-                "interval": name,
-                "estimate": None if math.isnan(estimate) else estimate,
-                **interval._asdict(),
-            }
-        )
+        record: dict[str, Any] = {"interval": name, **estimate_and_bounds(interval)}
+        records.append(record | ({"estimate": None} if math.isnan(record["estimate"]) else {}))
     title = f"{subject[0]}, at {describe_confidence(*confidence)}"
 
     def draw() -> Any:
