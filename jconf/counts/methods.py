@@ -142,6 +142,8 @@ class Catalogue:
     aliases: Mapping[str, str] = dataclasses.field(default_factory=dict)
     refusals: Mapping[tuple[str, str], str] = dataclasses.field(default_factory=dict)
     """What to say to a (name, contrast) that other packages use in more than one sense."""
+    borrowed: Callable[[str, Design, Confidence], Any] = lambda *_: None
+    """A function for a name that another design has, or None."""
 
     def design(self, contrast: Any = None) -> Design:
         designs = {design.contrast: design for design in self.designs}
@@ -159,6 +161,10 @@ class Catalogue:
     ) -> Method:
         design = self.design(contrast)
         label = label or getattr(method, "__name__", str(method))
+        if isinstance(method, str) and not find(
+            method, (k.name for k in self.kernels), self.aliases
+        ):
+            method = self.borrowed(method, design, confidence) or method
         if callable(method) and not isinstance(method, Kernel):
             if has_strata:
                 raise ValueError("strata_axis needs miettinen_nurminen or scas, not a function")

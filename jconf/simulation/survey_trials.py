@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jconf.arguments.design import Strata
-from jconf.binomial.kernel import Setting
+from jconf.counts.setting import Setting
 from jconf.numerics.student import read_student
 from jconf.numerics.threefry import index_below, splitmix
 from jconf.runtime.arrays import Array, namespace

@@ -12,7 +12,7 @@ from jconf.arguments.design import Design, DesignColumns, by_row
 from jconf.arguments.names import choose
 from jconf.arguments.numbers import Floats, as_counts, require
 from jconf.arguments.warning import warn
-from jconf.binomial.kernel import Setting
+from jconf.counts.setting import Setting
 from jconf.mean.interval import check_sample
 from jconf.mean.kernels import name_of_kernel
 from jconf.numerics.student import student_critical_value

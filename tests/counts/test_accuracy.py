@@ -205,7 +205,7 @@ def test_scores_for_two_rates(method, contrast):
         assert_inverts(g, z, bound, 0 if contrast == "ratio" else None, case)
 
 
-@pytest.mark.parametrize("method", ["exact", "mid_p", "likelihood_ratio", "score"])
+@pytest.mark.parametrize("method", ["exact", "mid_p", "likelihood_ratio", "score", "terrell+kt"])
 @pytest.mark.parametrize("alpha", ALPHAS)
 def test_a_ratio_of_rates_is_the_odds_of_a_share(method, alpha):
     x1, t1, x2, t2 = np.transpose(RATES)

@@ -99,6 +99,14 @@ def test_repeated_counts_share_their_searches_and_keep_their_places():
     np.testing.assert_allclose(together[::300], apart, rtol=1e-13)
 
 
+def test_a_ratio_of_rates_borrows_methods_that_are_not_symmetric():
+    for side in ("two-sided", "upper"):
+        share = np.array(jconf.binomial_interval(4, 13, "cloglog", side=side))
+        found = two_rate_interval(4, 2, 9, 6, "cloglog", side=side)
+        np.testing.assert_allclose(found, 3 * share / (1 - share))
+    assert jconf.two_rate_coverage("blaker", [0.5, 3], [1, 4]).coverage.min() >= 0.95
+
+
 def test_labels_pair_the_data_and_stay_on_the_result():
     events, years = pd.Series({"a": 3, "b": 9}), pd.Series({"b": 4.0, "a": 2.0})
     table = two_rate_interval(events, years, 5, years[::-1]).to_dataframe()
