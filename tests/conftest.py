@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import importlib
 import io
 import json
@@ -17,6 +18,8 @@ from jconf.cli.app import run
 from jconf.runtime import routes
 
 matplotlib.use("agg")
+# JAX leaves millions of objects, and searching them for cycles again and again is slow.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.register_profile("fuzzing", deadline=10_000, max_examples=5000, database=None)
 settings.load_profile("seeded")
@@ -98,3 +101,9 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def leave_old_objects_alone():
+    gc.collect()
+    gc.freeze()

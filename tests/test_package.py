@@ -6,6 +6,7 @@ import inspect
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jconf
@@ -65,8 +66,16 @@ PUBLIC = {f"{m.__name__}.{name}": (m, name) for m in MODULES for name in m.__all
 SUBPACKAGES = {module.__name__ for module in MODULES}
 
 
+@pytest.fixture
+def kernels_in_numpy(monkeypatch):
+    """Compiling seventy kernels for counts takes a minute, and their own tests do that."""
+    for module in ("jconf.binomial.kernel", "jconf.counts.kernel"):
+        monkeypatch.setattr(f"{module}.as_floats", lambda *values: np.array(values, float))
+        monkeypatch.setattr(f"{module}.compiled", lambda f, _: np.errstate(all="ignore")(f))
+
+
 @pytest.mark.parametrize("name", [name for name in PUBLIC if name not in SUBPACKAGES])
-def test_help_is_in_numpy_style_and_its_example_runs(name):
+def test_help_is_in_numpy_style_and_its_example_runs(name, kernels_in_numpy):
     value = getattr(*PUBLIC[name])
     text = inspect.getdoc(value)
     sections = dict(re.findall(r"^(\w+)\n-{4,}\n((?:.+\n?)+)", text, re.MULTILINE))

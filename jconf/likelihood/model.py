@@ -20,7 +20,7 @@ from jconf.likelihood.program import ALL_DERIVATIVES, Model, bind
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.likelihood.scales import SCALES, Scale
 from jconf.runtime.tracing import Traced, trace
-from jconf.runtime.user_functions import HostFunction
+from jconf.runtime.user_functions import Hopeless, HostFunction
 
 _FLOAT32 = (
     "loglik computes with float32 values, so the results have about 7 digits at best. "
@@ -28,10 +28,6 @@ _FLOAT32 = (
     "data as arguments, as in likelihood_interval(loglik, init, data), from float64 NumPy "
     "arrays. The mean of booleans is float32 too, so convert those with astype(float)."
 )
-
-
-class BadResult(Exception):
-    """The function ran, so reading its data in another way would not help."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -83,7 +79,7 @@ def model_on_host(
     result = _call("loglik", usage, loglik, layout.unflatten(start.copy()), *data)
     _check_result(np.asarray(result) if isinstance(result, float | int) else result)
     if getattr(result, "dtype", None) == np.float32:
-        raise BadResult(
+        raise Hopeless(
             "loglik returns float32, which has too few digits to take differences of; "
             "compute it in float64"
         )
@@ -114,14 +110,14 @@ def _call(what: str, usage: str, function: Callable[..., Any], *arguments: Any) 
 def _check_result(result: Any) -> None:
     if not hasattr(result, "shape"):
         got = "nothing" if result is None else f"a {type(result).__name__}"
-        raise BadResult(f"loglik must return one number, the log-likelihood, but returned {got}")
+        raise Hopeless(f"loglik must return one number, the log-likelihood, but returned {got}")
     if result.size != 1:
-        raise BadResult(
+        raise Hopeless(
             f"loglik must return a scalar, but returned a vector or array of shape {result.shape}; "
             "add the terms up with jnp.sum"
         )
     if not jnp.issubdtype(result.dtype, jnp.floating):
-        raise BadResult(f"loglik must return a real number, but returned {result.dtype}")
+        raise Hopeless(f"loglik must return a real number, but returned {result.dtype}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -156,6 +152,8 @@ def check_of(
     try:
         fingerprint, flat = trace("of", "of(theta)", on_flat(flat_result, layout), abstract(layout))
         is_traceable = True
+    except Hopeless:
+        raise
     except ValueError:
         flat = _call("of", "of(theta)", flat_result, layout.unflatten(start.copy()), np)
         fingerprint, is_traceable = b"", False

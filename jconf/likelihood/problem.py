@@ -23,7 +23,6 @@ from jconf.likelihood.derivatives import Objective, Quantities
 from jconf.likelihood.ends import Ends, find_ends
 from jconf.likelihood.explore import higher_point
 from jconf.likelihood.model import (
-    BadResult,
     model_in_jax,
     model_on_host,
     usage_of,
@@ -206,10 +205,7 @@ def read_model(
     forms: list[bool | None] = [False, *[True] * holds("DataFrame")]
     forms += [None] * (may_capture and holds("DataFrame", "Series"))
     ways = [lambda t=traced, f=form: read(t, f) for traced in (True, False) for form in forms]
-    try:
-        return first_that_works(ways)
-    except BadResult as error:
-        raise ValueError(*error.args) from None
+    return first_that_works(ways)
 
 
 def check_problem(

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jconf.arguments.numbers import refuse_tracers
-from jconf.runtime.user_functions import first_line, their_error
+from jconf.runtime.user_functions import Hopeless, first_line, their_error
 
 _NOT_TRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -57,7 +57,10 @@ def trace(what: str, usage: str, function: Callable[..., Any], *arguments: Any) 
     except Exception as error:
         raise their_error(what, usage, error) from error
     digest = hashlib.sha256(str(program).encode())
-    refuse_tracers(f"a value that {what} captures", program.consts)
+    try:
+        refuse_tracers(f"a value that {what} captures", program.consts)
+    except ValueError as error:
+        raise Hopeless(*error.args) from None
     for constant in program.consts:
         is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
         digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())

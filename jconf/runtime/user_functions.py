@@ -23,6 +23,10 @@ _HOST_LIBRARIES = ("numpy", "scipy", "sklearn", "statistics", "pandas")
 _PATIENCE = 20
 
 
+class Hopeless(ValueError):
+    """No other way to call the function would help."""
+
+
 def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0]
 
@@ -38,6 +42,8 @@ def first_that_works(ways: Sequence[Callable[[], Result]], telling: int = -1) ->
     for way in ways:
         try:
             return way()
+        except Hopeless:
+            raise
         except ValueError as failure:
             failures.append(failure)
     raise failures[telling]

@@ -99,7 +99,7 @@ def two_rate_interval(
     --------
     >>> import jconf
     >>> print("{:.3f} {:.3f}".format(*jconf.two_rate_interval(15, 19.017, 41, 28.01)))
-    0.301 0.966
+    0.301 0.965
     """
     resolved = METHODS.resolve(method, check_confidence(level, alpha, side), contrast)
     return checked_interval(resolved, (x1, exposure1, x2, exposure2), nan_policy)

@@ -25,7 +25,7 @@ def counts(draw):
     return draw(st.integers(0, n)), n
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "cloglog"])
+@pytest.mark.parametrize("name", [name for name in DISTINCT if name != "cloglog"])
 @given(counts(), alphas)
 def test_mirror_symmetry(name, counts, alpha):
     x, n = counts

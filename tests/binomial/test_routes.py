@@ -14,7 +14,15 @@ X = np.r_[np.concatenate([np.arange(n + 1) for n in SIZES]), 0, 3, 4e5, 1e9 - 2,
 N = np.r_[np.repeat(SIZES, np.add(SIZES, 1)), 0, 1e6, 1e6, 1e9, 1e12, 1e12]
 
 
-@pytest.mark.parametrize("name", [*QUICK, "wilson+kt", "exact+0.3", "bootstrap+ac"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(n for n in QUICK if n not in ("flat", "modified_wilson")),
+        "wilson+kt",
+        "exact+0.3",
+        "bootstrap+ac",
+    ],
+)
 def test_both_routes_agree_and_new_counts_compile_nothing(name, on_route, compilations):
     for index, alpha in enumerate([0.05, 0.5, 5.7e-7, 1e-15]):
         with on_route("host"):

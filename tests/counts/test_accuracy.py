@@ -280,14 +280,16 @@ SIGNALS = [
 
 @pytest.mark.parametrize("alpha", ALPHAS)
 def test_intervals_from_the_flat_posterior(alpha):
-    x, background = np.transpose(SIGNALS)
+    # The slowest case in mpmath takes one level.
+    signals = [case for case in SIGNALS if case != (1e9, 3e8) or alpha == 0.05]
+    x, background = np.transpose(signals)
 
     def interval(method, **side):
         return jconf.rate_interval(x, 1, method, background, alpha=alpha, **side)
 
     cls, shortest, floor = interval("cls"), interval("kbn"), interval("kbn", side="lower").lower
     np.testing.assert_allclose(interval("cls", side="upper").upper, cls.upper, rtol=1e-12)
-    for i, (count, b) in enumerate(np.array(SIGNALS, object) * mp.mpf(1)):
+    for i, (count, b) in enumerate(np.array(signals, object) * mp.mpf(1)):
 
         def tail(signal, count=count, b=b):
             return posterior_tail(count, b, mp.mpf(signal))
@@ -295,17 +297,17 @@ def test_intervals_from_the_flat_posterior(alpha):
         def log_density(signal, count=count, b=b):
             return (count * mp.log(b + signal) if count else 0) - signal
 
-        assert_crosses(lambda s, tail=tail: alpha - tail(s), cls.upper[i], SIGNALS[i])
+        assert_crosses(lambda s, tail=tail: alpha - tail(s), cls.upper[i], signals[i])
         if count:
             assert 1 - tail(floor[i]) == pytest.approx(alpha, rel=2e-9 if b < 1e3 else 1e-5), (
-                SIGNALS[i]
+                signals[i]
             )
         lower, upper = map(mp.mpf, (shortest.lower[i], shortest.upper[i]))
         assert_crosses(
-            lambda s, tail=tail, at=lower: alpha - (1 - tail(at) + tail(s)), upper, SIGNALS[i]
+            lambda s, tail=tail, at=lower: alpha - (1 - tail(at) + tail(s)), upper, signals[i]
         )
         if lower:
-            assert_crosses(lambda s, f=log_density, at=upper: f(s) - f(at), lower, SIGNALS[i])
+            assert_crosses(lambda s, f=log_density, at=upper: f(s) - f(at), lower, signals[i])
         else:
             assert log_density(0) >= log_density(upper)
 

@@ -40,7 +40,11 @@ def options_for(kernel, design):
     return {"contrast": design.contrast} if design.has_contrasts else {}
 
 
-@pytest.mark.parametrize("kernel", KERNELS, ids=repr)
+# Each runs the code of another kernel, with other constants.
+TWINS = {"koopman", "baptista_pike_mid_p", "feldman_cousins_raw", "jeffreys", "cls", "mee", "exact"}
+
+
+@pytest.mark.parametrize("kernel", [k for k in KERNELS if k.name not in TWINS], ids=repr)
 def test_kernels_follow_the_callers_precision_under_jit_and_vmap(kernel):
     design = kernel.designs[-1]
     options, data = options_for(kernel, design), np.transpose(DATA[design.room])

@@ -115,7 +115,8 @@ def test_the_recurrence_on_the_host(method, path, on_path, on_route):
         check(method, width=False)
 
 
-@pytest.mark.parametrize("method", ORDERED)
+# These two have the programs of jeffreys and wald, with other constants.
+@pytest.mark.parametrize("method", [m for m in ORDERED if m not in ("flat", "agresti_coull")])
 def test_the_recurrence_on_the_device(method, on_route):
     with on_route("device"):
         check(method, N, width=False)
