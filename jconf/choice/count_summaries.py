@@ -117,9 +117,7 @@ def _of_a_rate(method: Method, case: tuple[float, float, float]) -> tuple[float,
         )
         excess, error = excess + areas.sum(), error + abs(areas).sum()
     pieces = rate.smooth_pieces(low, high)
-    widths = rate.expected_widths(
-        method, background, pieces.p_at(np.arange(len(pieces.left)), GAUSS_NODES)
-    )
+    widths = rate.expected_widths(table, pieces.p_at(np.arange(len(pieces.left)), GAUSS_NODES))
     width = (GAUSS_WEIGHTS * widths * (pieces.right - pieces.left)).sum() / 2
     span = high - low
     means = 1 - alpha - excess / span, width / span, error / span

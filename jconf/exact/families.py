@@ -68,6 +68,10 @@ class ExponentialFamily(Family):
     def as_beta(self, x: Floats, size: Any, truth: Floats) -> tuple[Any, ...]:
         """The (a, b, p, q) with P(X ≥ x) = I_p(a, b)."""
 
+    @abc.abstractmethod
+    def rise(self, x: Floats, size: Any, truth: Floats) -> Floats:
+        """The derivative of P(X ≥ x) in the truth."""
+
     def pmf(self, x: Array, size: Array, truth: Array) -> Array:
         return self.scale(x, size) * namespace(x, truth).exp(-self.divergence(x, size, truth))
 
@@ -83,6 +87,10 @@ class Binomial(ExponentialFamily):
 
     def as_beta(self, x: Floats, size: Any, truth: Floats) -> tuple[Any, ...]:
         return x, size + 1 - x, truth, 1 - truth
+
+    def rise(self, x: Floats, size: Any, truth: Floats) -> Floats:
+        others = self.pmf(np.clip(x - 1, 0, size - 1), np.float64(size - 1), truth)
+        return np.where((x >= 1) & (x <= size), size * others, 0.0)
 
     def scale(self, x: Array, size: Array) -> Array:
         return binomial_scale(x, size - x)
@@ -114,6 +122,9 @@ class Poisson(ExponentialFamily):
     def as_beta(self, x: Floats, size: Any, truth: Floats) -> tuple[Any, ...]:
         failures = endless(np.float64(0))
         return x, failures, size * truth / failures, 1.0
+
+    def rise(self, x: Floats, size: Any, truth: Floats) -> Floats:
+        return np.where(x >= 1, size * self.pmf(np.maximum(x - 1, 0), size, truth), 0.0)
 
     def window(self, size: Any, truth: Any, alpha: float) -> tuple[Floats, Floats]:
         mean, reach = size * truth, half_width(size * truth, alpha)

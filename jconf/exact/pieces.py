@@ -1,7 +1,7 @@
 """The miss probabilities at one size as functions of the truth, p: polynomials between bounds."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,22 +11,18 @@ from jconf.arguments.numbers import Floats, Integers
 from jconf.exact.families import BINOMIAL, ExponentialFamily
 from jconf.exact.table import HasBounds
 from jconf.exact.tails import HOST_SECONDS_PER_TAIL, count_tails
-from jconf.numerics.polynomials import polynomial
 from jconf.numerics.probabilities import half_width
 from jconf.numerics.ragged import ranges_joined, slices_up_to
-from jconf.runtime.arrays import Array, namespace
-from jconf.runtime.batches import capacity, in_batches, in_one_length
-from jconf.runtime.routes import choose_route
+from jconf.runtime.routes import Route, choose_route
 
 # Over a quarter of a standard deviation, nine nodes fix a binomial tail to 1e-13.
 NODES = chebyshev.chebpts2(9)
 _PIECES_PER_DEVIATION = 4
 _TO_COEFFICIENTS: Any = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 
-_TO_POWERS: Any = np.linalg.inv(np.vander(NODES, increasing=True))
+_TO_INTEGRALS = chebyshev.chebval(NODES, chebyshev.chebint(_TO_COEFFICIENTS, lbnd=-1)).T
 
 _PIECES_AT_ONCE = 2**15
-_HOST_SECONDS_PER_VALUE = 5e-8
 _TERMS_AT_ONCE = 2**16
 
 
@@ -106,15 +102,25 @@ class BoundsAtOneSize:
         total = np.tile(np.cumsum(begin - end)[:-1], (len(p), 1))
         starts, stops = np.clip(spans, near[0], near[1])
         lengths = stops - starts
-        route = choose_route(lengths.sum() * len(p) * HOST_SECONDS_PER_TAIL)
+        route = choose_route(lengths.sum() * 2 * HOST_SECONDS_PER_TAIL)
         for part in slices_up_to(lengths, _TERMS_AT_ONCE):
             piece = ranges_joined(starts[part], lengths[part]).astype(np.int64)
             count, sign = counts[part].repeat(lengths[part]), signs[part].repeat(lengths[part])
-            lanes = np.tile(count, len(p)), self.n, p[:, piece].ravel()
-            tails = count_tails(route, self.family, *lanes, is_below=is_upper)
-            for row, values in zip(total, tails.reshape(len(p), -1), strict=True):
+            tails = self._tails(route, count, p[:, piece], is_upper)
+            for row, values in zip(total, tails, strict=True):
                 row += np.bincount(piece, sign * values, minlength=len(row))
         return total
+
+    def _tails(self, route: Route, counts: Floats, p: Floats, is_below: bool) -> Floats:
+        """Over (node, piece). A tail is dear, so at `NODES` its least value is carried across."""
+        if len(p) != len(NODES):
+            lanes = np.tile(counts, len(p)), self.n, p.ravel()
+            return count_tails(route, self.family, *lanes, is_below).reshape(p.shape)
+        order = slice(None, None, -1 if is_below else 1)
+        least = count_tails(route, self.family, counts, self.n, p[order][0], is_below)
+        with np.errstate(all="ignore"):
+            rises = self.family.rise(counts, self.n, p[order])
+        return (least + (p[-1] - p[0]) / 2 * (_TO_INTEGRALS @ rises))[order]
 
 
 def smooth_cuts(trials: float) -> Floats:
@@ -126,45 +132,6 @@ def smooth_cuts(trials: float) -> Floats:
 def interpolant(values: Floats) -> Floats:
     """Chebyshev coefficients for each piece, from its values at `NODES`."""
     return _TO_COEFFICIENTS @ values
-
-
-def interpolated(runs: Iterable[Pieces], p: Floats, out: Floats) -> Floats:
-    """Write each row of the pieces' values at p to `out`, but for p below the first piece."""
-    is_sorted = bool((p[1:] >= p[:-1]).all())
-    route = choose_route(out.size * _HOST_SECONDS_PER_VALUE)
-    for run in runs:
-        # The next run overwrites a p at the right edge, where that run's piece is the one to take.
-        if is_sorted:
-            starts = np.r_[np.searchsorted(p, run.left), np.searchsorted(p, run.right[-1], "right")]
-            inside: Any = slice(starts[0], starts[-1])
-            piece = np.arange(len(run.left), dtype=np.int32).repeat(np.diff(starts))
-        else:
-            inside = np.flatnonzero((p >= run.left[0]) & (p <= run.right[-1]))
-            piece = np.searchsorted(run.left[1:], p[inside], "right").astype(np.int32)
-        middle = run.misses[:, len(NODES) // 2, None]  # taken out, so that it costs no digits
-        powers = _TO_POWERS @ (run.misses - middle)
-        powers[:, :1] += middle
-        columns = np.r_[[run.left, 2 / (run.right - run.left)], *powers].T.ravel()
-        table = in_one_length(route, columns, capacity(len(columns), 2**20))
-        out[:, inside] = in_batches(
-            route,
-            polynomials_at,
-            (len(out),),
-            (p[inside], piece),
-            table,
-            lanes_on_a_cpu=2048,
-            outputs=len(out),
-        )
-    return out
-
-
-def polynomials_at(count: int, lanes: tuple[Array, Array], table: Array) -> list[Array]:
-    """For each piece the table has its left edge, its scale, and then `count` polynomials."""
-    (p, piece), xp, length = lanes, namespace(*lanes), len(NODES)
-    start = piece * (2 + count * length)
-    left, scale, *powers = (xp.look_up(table, start + i) for i in range(2 + count * length))
-    t = (p - left) * scale - 1
-    return [polynomial(powers[i * length : (i + 1) * length], t) for i in range(count)]
 
 
 def value_at(coefficients: Floats, piece: Integers, t: Floats) -> Floats:

@@ -94,6 +94,12 @@ def test_two_proportions(method, contrast):
         check_two_proportions(method, contrast, 14, 9, **confidence)
 
 
+@pytest.mark.parametrize(("method", "contrast"), [("scas", "difference"), ("katz", "ratio")])
+def test_equal_groups_on_one_grid_mirror_their_misses(method, contrast):
+    p = np.random.default_rng(0).random(70)
+    check_two_proportions(method, contrast, 11, 11, p, p)
+
+
 def test_unconditional_methods_keep_their_level():
     p = np.linspace(0, 1, 41)
     found = jconf.two_proportion_coverage(
@@ -107,7 +113,6 @@ def test_unconditional_methods_keep_their_level():
 def test_strips_and_blocks_join_up(method, monkeypatch):
     monkeypatch.setattr(table, "_ENTRIES", 300)
     monkeypatch.setattr(table, "_ROWS_AT_ONCE", 7)
-    monkeypatch.setattr(table, "_TERMS_WORTH_A_THREAD", 0)
     monkeypatch.setattr(study, "_BLOCK_CELLS", 200)
     rng = np.random.default_rng(0)
     check_two_proportions(method, "difference", 12, 90, rng.random(23), rng.random(19))
@@ -294,14 +299,12 @@ def test_a_rate(method, background):
 @pytest.mark.parametrize(
     ("method", "background"), [("garwood", 0), ("wald", 0), ("score", 2.5), (jumpy, 0)]
 )
-@pytest.mark.parametrize("route", ["host", "device"])
-def test_many_means_by_interpolation(method, background, route, on_route, monkeypatch):
+def test_many_means_by_interpolation(method, background, monkeypatch):
     monkeypatch.setattr(jconf.exact.counts.rate.RateStudy, "_host_seconds", lambda *_: (1, 0))
     means, x = np.r_[0, np.geomspace(1e-4, 150.1, 700)], np.arange(330)
     for confidence, order in zip(LEVELS[:3], (1, -1, 1), strict=True):
         bounds = jconf.rate_interval(x, 1, method, background, **confidence)
-        with on_route(route if method == "wald" else "host"):
-            found = jconf.rate_coverage(method, means[::order], background, **confidence)
+        found = jconf.rate_coverage(method, means[::order], background, **confidence)
         chances = stats.poisson.pmf(x, means[::order, None] + background)
         assert_equals_the_sum(found, chances, bounds, means[::order])
 

@@ -12,7 +12,8 @@ from jconf.exact.counts.nested import OneCount
 from jconf.exact.counts.study import CountStudy, Grid, rate_axis
 from jconf.exact.counts.table import Margin
 from jconf.exact.families import POISSON
-from jconf.exact.pieces import NODES, BoundsAtOneSize, Pieces, interpolated
+from jconf.exact.interpolation import interpolated
+from jconf.exact.pieces import NODES, BoundsAtOneSize, Pieces
 from jconf.exact.sums import HOST_SECONDS_PER_TERM, window_sums
 from jconf.exact.tails import HOST_SECONDS_PER_TAIL
 from jconf.exact.ties import lowered, raised
@@ -45,14 +46,27 @@ def mean_cuts(low: float, high: float, per_deviation: float = 8) -> Floats:
 def smooth_pieces(low: float, high: float) -> Pieces:
     """Pieces in which any expectation is a polynomial. Their values are left to the caller."""
     edges = np.unique(
-        np.clip(np.r_[low, np.arange(low**0.5, high**0.5, 0.125) ** 2, high], low, high)
+        np.clip(np.r_[low, np.arange(low**0.5, high**0.5, 0.25) ** 2, high], low, high)
     )
     return Pieces(edges[:-1], edges[1:], np.empty(0))
 
 
-def expected_widths(method: Method, background: float, means: Floats) -> Floats:
-    flat, counted = means.ravel(), by_count(method, background)
-    widths = window_sums(POISSON, counted, np.ones_like(flat), flat, misses=False, width=True)[0]
+@dataclasses.dataclass(frozen=True)
+class _Known:
+    """Bounds that have been found already, as `window_sums` takes them."""
+
+    table: BoundsAtOneSize
+    confidence: Confidence
+    host_seconds: float = 0.0
+
+    def bounds(self, x: Floats, n: Floats, route: Any = None) -> Floats:
+        places = (x - self.table.x[0]).astype(np.intp)
+        return np.array([self.table.lower[places], self.table.upper[places]])
+
+
+def expected_widths(table: BoundsAtOneSize, means: Floats) -> Floats:
+    flat, known = means.ravel(), _Known(table, Confidence(table.alpha, "two-sided"))
+    widths = window_sums(POISSON, known, np.ones_like(flat), flat, misses=False, width=True)[0]
     return np.nan_to_num(widths, nan=np.inf, posinf=np.inf).reshape(means.shape)
 
 
@@ -87,7 +101,7 @@ class RateStudy(CountStudy):
         bounds = min(
             span, terms, Margin(POISSON, 1, some).runs(alpha)[1].sum() * len(signals) / len(some)
         )
-        per_count = method.seconds() + 4 * len(NODES) * HOST_SECONDS_PER_TAIL
+        per_count = method.seconds() + 8 * HOST_SECONDS_PER_TAIL
         return terms * HOST_SECONDS_PER_TERM + bounds * method.seconds(), (span + 100) * per_count
 
     def seconds(self, method: Method, grid: Grid) -> float:
@@ -100,12 +114,10 @@ class RateStudy(CountStudy):
         low, high = max(means.min(), _LEAST_INTERPOLATED), means.max()
         if interpolating < summing and high > 1.001 * low:
             table = bounds_for_the_mean(method, self.background, (low, high))
-            runs = (
-                run._replace(misses=run.misses[:2]) for run in table.pieces(mean_cuts(low, high))
-            )
-            interpolated(runs, means, out[:2])
+            runs = table.pieces(mean_cuts(low, high))
+            interpolated((run._replace(misses=run.misses[:2]) for run in runs), means, out[:2])
             if self.width:
-                out[2] = self._widths(method, low, high, means)
+                _fill_widths(table, means, out[2:])
             rest = np.flatnonzero(means < low)
         if len(means[rest]):
             counted, sizes = by_count(method, self.background), np.ones_like(means[rest])
@@ -114,15 +126,13 @@ class RateStudy(CountStudy):
             )
             out[:, rest] = np.nan_to_num(sums, nan=np.inf, posinf=np.inf)  # 0·∞ in a width
 
-    def _widths(self, method: Method, low: float, high: float, means: Floats) -> Any:
-        pieces = smooth_pieces(low, high)
-        at_nodes = expected_widths(
-            method, self.background, pieces.p_at(np.arange(len(pieces.left)), NODES[:, None])
-        )
-        if np.isinf(at_nodes).all():
-            return np.inf
-        if np.isinf(at_nodes).any():
-            return expected_widths(method, self.background, means)
-        return interpolated(
-            [pieces._replace(misses=at_nodes[None])], means, np.empty((1, len(means)))
-        )[0]
+
+def _fill_widths(table: BoundsAtOneSize, means: Floats, out: Floats) -> None:
+    pieces = smooth_pieces(*table.p_range)
+    at_nodes = expected_widths(table, pieces.p_at(np.arange(len(pieces.left)), NODES[:, None]))
+    if np.isinf(at_nodes).all():
+        out[:] = np.inf
+    elif np.isinf(at_nodes).any():
+        out[:] = expected_widths(table, np.maximum(means, table.p_range[0]))
+    else:
+        interpolated([pieces._replace(misses=at_nodes[None])], means, out)

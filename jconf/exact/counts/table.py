@@ -14,16 +14,15 @@ from jconf.arguments.numbers import Floats, Integers
 from jconf.counts.methods import Method
 from jconf.exact.families import ExponentialFamily
 from jconf.exact.ties import lowered, raised
-from jconf.numerics.ragged import ranges_joined
+from jconf.numerics.ragged import places_among, ranges_joined
 from jconf.runtime.routes import repeated
-from jconf.runtime.threads import core_count, in_threads, without_blas_threads
+from jconf.runtime.threads import without_blas_threads
 
 SECONDS_PER_TERM = 3e-9
 
 _ENTRIES = 2**21
 _TAILS_AT_ONCE = 2**22
 _ROWS_AT_ONCE = 2**10
-_TERMS_WORTH_A_THREAD = 2**14
 
 
 class Margin(NamedTuple):
@@ -35,6 +34,9 @@ class Margin(NamedTuple):
 
     def at(self, places: Any) -> "Margin":
         return self._replace(truths=self.truths[places])
+
+    def is_like(self, other: "Margin") -> bool:
+        return self.size == other.size and np.array_equal(self.truths, other.truths)
 
     def windows(self, alpha: float) -> tuple[Floats, Floats]:
         return self.family.window(self.size, self.truths, alpha)
@@ -78,6 +80,10 @@ def table_sums(
     alpha, sums = method.confidence.alpha, np.zeros((5 if width else 2, *compared.shape))
     x1, x2 = (ranges_joined(*margin.runs(alpha)) for margin in (first, second))
     start, end = second.windows(alpha)
+    sides = method.confidence.has_lower, method.confidence.has_upper
+    # A kernel's upper bound is its lower one for the swapped groups, and so are the misses.
+    is_mirrored = all(sides) and method.kernel is not None and first.is_like(second)
+    sides = (True, False) if is_mirrored else sides
     # A strip has a row of cuts for each gap between its bounds, or for each cell if that is less.
     step = max(
         1, min(_ENTRIES // len(x1), max(math.isqrt(_ENTRIES // len(x1)), _ENTRIES // compared.size))
@@ -91,7 +97,11 @@ def table_sums(
             else:
                 bounds = known[:, x1.astype(int), counts.astype(int)[:, None]]
             weights = second.at(columns).chances(counts)
-            sums[..., part] += _strip(method, bounds, first, x1, weights, compared[:, part], width)
+            sums[..., part] += _strip(
+                alpha, sides, bounds, first, x1, weights, compared[:, part], width
+            )
+    if is_mirrored:
+        sums[1] = sums[0].T
     return sums
 
 
@@ -102,7 +112,8 @@ def _table(method: Method, x1: Floats, size1: float, x2: Floats, size2: float) -
 
 
 def _strip(
-    method: Method,
+    alpha: float,
+    wanted: tuple[bool, bool],
     bounds: Floats,
     first: Margin,
     x1: Floats,
@@ -110,12 +121,12 @@ def _strip(
     compared: Floats,
     width: bool,
 ) -> Floats:
-    sums, confidence = np.zeros((5 if width else 2, *compared.shape)), method.confidence
+    sums = np.zeros((5 if width else 2, *compared.shape))
     lower = lowered(bounds[0])
     # An empty interval misses once: above if its lower bound is, and otherwise below.
     upper = np.maximum(raised(bounds[1]), np.nextafter(lower, -np.inf))
-    sides = {0: (lower, compared.T)} if confidence.has_lower else {}
-    if confidence.has_upper:  # the mirror image of a lower bound
+    sides = {0: (lower, compared.T)} if wanted[0] else {}
+    if wanted[1]:  # the mirror image of a lower bound
         sides[1] = -upper[:, ::-1], -compared.T
     cuts = {side: _Cuts(*both) for side, both in sides.items()}
     widths = np.maximum(bounds[1] - bounds[0], 0)
@@ -126,7 +137,7 @@ def _strip(
         else []
     )
 
-    negligible = min(1e-13, 1e-11 * confidence.alpha)
+    negligible = min(1e-13, 1e-11 * alpha)
     starts = (weights.cumsum(axis=1) <= negligible).sum(axis=1)
     stops = (weights[:, ::-1].cumsum(axis=1) > negligible).sum(axis=1)
     longest = max(each.orders.size for each in cuts.values())
@@ -158,9 +169,7 @@ class _Cuts:
 
         # A bound is above a contrast just if no fewer edges are below it than reach the contrast.
         edges = np.sort(bounds if bounds.size < compared.size else compared, axis=None)
-        is_falling = compared[0, 0] > compared[0, -1]  # increasing keys are found sooner
-        keys = compared[:, ::-1] if is_falling else compared
-        self.gaps = np.searchsorted(edges, keys, "right")[:, :: -1 if is_falling else 1]
+        self.gaps = places_among(edges, compared)
         ranks = np.searchsorted(edges, bounds) + 1
         self.cuts = np.zeros(
             (len(edges) + 2, columns), np.min_scalar_type(len(self.orders) * (length + 1))
@@ -181,15 +190,7 @@ class _Cuts:
         np.cumsum(chances[:, self.orders[:, ::-1]], axis=-1, out=tails[..., -2::-1])
         offsets, gaps = tails[0].size * np.arange(len(chances))[:, None], self.gaps[:, rows]
         misses, flat = np.empty(gaps.shape), tails.ravel()
-
-        def fill(columns: Any) -> None:
-            for j in columns:
-                likely = slice(starts[j], stops[j])
-                misses[j] = (
-                    flat.take(self.cuts[gaps[j], likely] + offsets, mode="clip")
-                    @ weights[j, likely]
-                )
-
-        is_long = len(chances) * np.mean(stops - starts) > _TERMS_WORTH_A_THREAD
-        in_threads(fill, np.array_split(np.arange(len(gaps)), core_count() if is_long else 1))
+        for j, likely in enumerate(map(slice, starts, stops)):
+            places = self.cuts[gaps[j], likely] + offsets
+            misses[j] = flat.take(places, mode="clip") @ weights[j, likely]
         return misses
