@@ -34,7 +34,7 @@ from jconf.two_samples.difference import find_method_for_two, weighted_sum, welc
 _USAGE = "method(*data, alpha)"
 _SECONDS_PER_HOST_CALL = 2e-4
 _SECONDS_PER_VALUE = 1e-8
-_BYTES_PER_VALUE = 64
+_BYTES_PER_VALUE = 256
 # A sum over a sample is one plain loop over the lanes, which a library call or a tree only slows.
 _OPTIONS = (
     *ARITHMETIC,
