@@ -190,7 +190,11 @@ class _Cuts:
         np.cumsum(chances[:, self.orders[:, ::-1]], axis=-1, out=tails[..., -2::-1])
         offsets, gaps = tails[0].size * np.arange(len(chances))[:, None], self.gaps[:, rows]
         misses, flat = np.empty(gaps.shape), tails.ravel()
+        # New arrays for each column would each have to be mapped by the system.
+        spare = [np.empty(len(chances) * weights.shape[1], kind) for kind in (np.intp, np.float64)]
         for j, likely in enumerate(map(slice, starts, stops)):
-            places = self.cuts[gaps[j], likely] + offsets
-            misses[j] = flat.take(places, mode="clip") @ weights[j, likely]
+            cuts = self.cuts[gaps[j], likely]
+            places, values = (each[: cuts.size].reshape(cuts.shape) for each in spare)
+            flat.take(np.add(cuts, offsets, out=places), mode="clip", out=values)
+            np.matmul(values, weights[j, likely], out=misses[j])
         return misses
