@@ -88,7 +88,7 @@ def side_by_side(
     is_ratio: bool = False,
 ) -> None:
     out.check()
-    records = []
+    records: list[dict[str, Any]] = []
     for (_, name), interval in for_each(
         {None: None}, methods, lambda _, m, __: interval_by(m)
     ).items():
