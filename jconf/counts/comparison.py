@@ -38,6 +38,10 @@ class Comparison(Design):
             xp.where(condition, *pair) for pair in zip(self.swapped(data), data, strict=True)
         )
 
+    def relabelled(self, data: Data) -> Data:
+        """One form for all data that have the same bounds by symmetry, so they share a search."""
+        return data
+
     @abc.abstractmethod
     def score(self, t: Array, *data: Array) -> Score: ...
 
@@ -64,13 +68,19 @@ class Comparison(Design):
 
     def bounds(self, kernel: "Kernel", data: Data, setting: Setting) -> Bounds:
         xp, swapped = namespace(*data), self.swapped(data)
+        is_shared = xp.is_host and kernel.searches and not self.has_strata
+        if is_shared:
+            data, swapped = self.relabelled(data), self.relabelled(swapped)
+
+        def lowest(*one: Array) -> tuple[Array]:
+            return (kernel.formula(one, setting, self),)
+
         if xp.is_host and data[0].ndim:  # one call does the work of two
-            both = tuple(map(xp.concatenate, zip(data, swapped, strict=True)))
-            lower, mirrored = kernel.formula(both, setting, self).reshape(2, -1)
+            both = map(xp.concatenate, zip(data, swapped, strict=True))
+            (found,) = xp.once_each(lowest, *both) if is_shared else lowest(*both)
+            lower, mirrored = found.reshape(2, -1)
         else:
-            lower, mirrored = xp.each(
-                lambda *one: kernel.formula(one, setting, self), data, swapped
-            )
+            (lower,), (mirrored,) = xp.each(lowest, data, swapped)
         if not self.is_ratio:
             return lower, -mirrored
         return lower, xp.where(mirrored > 0, 1 / xp.where(mirrored > 0, mirrored, 1.0), xp.inf)

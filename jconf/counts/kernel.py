@@ -118,6 +118,11 @@ class Kernel:
     def name(self) -> str:
         return self.formula.__name__
 
+    @property
+    def searches(self) -> bool:
+        """Whether each set of data costs it a search."""
+        return not self.by_group and (callable(self.seconds) or self.seconds >= 1e-6)
+
     def design_for(self, contrast: Any, has_strata: bool = False) -> Design:
         served = {design.contrast: design for design in self.designs}
         design = served[choose(f"contrast for {self.name}", contrast, served, CONTRAST_ALIASES)]

@@ -35,6 +35,14 @@ class TwoProportions(Comparison):
     def is_empty(self, *data: Array) -> Any:
         return (data[1] == 0) | (data[3] == 0)
 
+    def relabelled(self, data: Data) -> Data:
+        """The failures of the swapped groups have the same difference, and the same odds ratio."""
+        xp, (x1, n1, x2, n2) = namespace(*data), data
+        is_whole = sum(count - xp.floor(count) for count in data) == 0  # or n - x would round
+        is_turned = is_whole & (2 * (x1 + x2) > n1 + n2)
+        turned = n2 - x2, n2, n1 - x1, n1
+        return tuple(xp.where(is_turned, *pair) for pair in zip(turned, data, strict=True))
+
     @abc.abstractmethod
     def truth(self, p1: Array, p2: Array) -> Array:
         """The contrast of two true proportions."""
@@ -95,6 +103,9 @@ class Ratio(TwoProportions):
     contrast = "ratio"
     is_ratio = True
     fit = staticmethod(restricted.at_a_ratio)
+
+    def relabelled(self, data: Data) -> Data:
+        return data
 
     def truth(self, p1: Array, p2: Array) -> Array:
         return p1 / p2
