@@ -1,5 +1,6 @@
 """Coverage summarized over all the true values of a rate, or of two proportions."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ from jconf.exact.families import BINOMIAL
 from jconf.results.datasets import labelled, study_attrs
 from jconf.runtime.progress import Progress
 from jconf.runtime.threads import without_blas_threads
+from jconf.two_proportions.contours import Highest
 from jconf.two_proportions.design import TwoProportions
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ LARGEST_N = 1000
 
 # Unequal numbers of points keep the grid from lining up with the contours of a contrast.
 _GRID = 300, 307
+_ZOOMS = 6
 
 
 def rate_summary(
@@ -157,9 +160,10 @@ def two_proportion_summary(
     xarray.Dataset
         Over (interval, sizes). `mean_coverage` and `mean_width` weigh p1 and p2 evenly, and are
         exact to 1e-9. `min_coverage` is the least limit of coverage beside any bound's contour,
-        where it drops, to 1e-8; it is approached at `min_at_p1` and `min_at_p2`. `mean_abs_error`
-        from the level is taken on a grid, to 1e-4. A ratio's `mean_width` is mostly
-        infinite, so it also has `mean_scaled_width`, that of ratio/(1 + ratio).
+        where it drops, to 1e-8; or the lowest between them, if a refined grid finds less. It is
+        approached at `min_at_p1` and `min_at_p2`. `mean_abs_error` from the level is taken on a
+        grid, to 1e-4. A ratio's `mean_width` is mostly infinite, so it also has
+        `mean_scaled_width`, that of ratio/(1 + ratio).
 
     References
     ----------
@@ -201,14 +205,31 @@ def _of_two_proportions(method: Method, sizes: Floats) -> tuple[float, ...]:
     assert isinstance(design, TwoProportions)
     x1, x2 = np.indices((int(n1) + 1, int(n2) + 1), np.float64)
     bounds = method.bounds(x1.ravel(), n1, x2.ravel(), n2).reshape(2, *x1.shape)
+
+    def misses_at(p1: Floats, p2: Floats) -> Floats:
+        margins = Margin(BINOMIAL, n1, p1), Margin(BINOMIAL, n2, p2)
+        compared = true_contrast(method, p1[:, None], p2)
+        return table_sums(method, *margins, compared, False, bounds).sum(axis=0)
+
     with np.errstate(all="ignore"), without_blas_threads():
         worst, mean = square.worst_miss(design, bounds), square.mean_miss(design, bounds)
-        first, second = (
-            Margin(BINOMIAL, n, (np.arange(k) + 0.5) / k) for n, k in zip(sizes, _GRID, strict=True)
-        )
-        compared = true_contrast(method, first.truths[:, None], second.truths)
-        misses = table_sums(method, first, second, compared, False, bounds).sum(axis=0)
+        grid = [(np.arange(k) + 0.5) / k for k in _GRID]
+        misses = misses_at(*grid)
+        between = _closing_in(misses_at, grid, misses)
+        worst = between if between.probability > worst.probability + 1e-10 else worst
         scales = [bounds, 1 - 1 / (1 + bounds)] if design.is_ratio else [bounds]
         width, *scaled = (np.maximum(upper - lower, 0).mean() for lower, upper in scales)
     error = abs(misses - method.confidence.alpha).mean()
     return max(1 - worst.probability, 0), worst.p1, worst.p2, 1 - mean, width, error, *scaled
+
+
+def _closing_in(at: Callable[..., Floats], grid: list[Floats], misses: Floats) -> Highest:
+    """On the grid's worst miss, since a method that is out of order can sag between its bounds."""
+    for zoom in range(_ZOOMS + 1):
+        places = np.unravel_index(misses.argmax(), misses.shape)
+        point = [axis[place] for axis, place in zip(grid, places, strict=True)]
+        if zoom < _ZOOMS:
+            steps = np.linspace(-1, 1, 17) / (_GRID[0] * 4**zoom)
+            grid = [np.clip(p + steps, 1e-9, 1 - 1e-9) for p in point]
+            misses = at(*grid)
+    return Highest(misses.max(), *point)

@@ -1,19 +1,16 @@
-"""Whether the sizes of two groups give a wanted width, or power."""
+"""A planned study of counts: its exact misses and width, at many sizes."""
 
+import abc
 import dataclasses
-import math
-from statistics import NormalDist
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jconf.arguments.confidence import Side
-from jconf.arguments.numbers import Floats, real_number
-from jconf.choice.search import fraction
+from jconf.arguments.numbers import Floats
 from jconf.counts.kernel import Shape
 from jconf.counts.methods import Method
-from jconf.exact.counts.nested import Cells, misses_by_cuts, smooth_widths
+from jconf.exact.counts.nested import Cells, OneCount, misses_by_cuts, smooth_widths
+from jconf.exact.counts.paired import PairedStudy, paired_sums
 from jconf.exact.counts.table import Margin
 from jconf.exact.counts.two_groups import (
     as_they_are,
@@ -21,48 +18,128 @@ from jconf.exact.counts.two_groups import (
     independent_sums,
     true_contrast,
 )
-from jconf.exact.families import BINOMIAL
+from jconf.exact.families import BINOMIAL, POISSON, ExponentialFamily
+from jconf.exact.sums import HOST_SECONDS_PER_TERM, window_sums
 
-# A width or a power that equals its limit up to rounding meets it.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
+"""A size, a width or a power that equals its limit up to rounding meets it."""
 
 
 @dataclasses.dataclass(frozen=True)
-class Trial:
-    """Exact figures for many sizes n of the first group."""
+class Trial(abc.ABC):
+    """Its size is a whole number n of steps."""
 
     method: Method
     truths: tuple[float, ...]
-    allocation: float
+    allocation: float = 1.0
+    step: float = 1.0
+    """One trial or pair, or some exposure."""
+
+    size_names: ClassVar[tuple[str, ...]]
 
     @property
     def truth(self) -> float:
-        return float(true_contrast(self.method, *np.array(self.truths)))
+        return float(true_contrast(self.method, *np.array(self.truths[:2])))
 
-    def second_size(self, n: Floats) -> Floats:
-        return np.ceil(n * self.allocation * (1 - _ROUNDING))
+    def sizes(self, n: Floats) -> tuple[Floats, ...]:
+        return (n * self.step,)
+
+    def grain(self) -> float:
+        """At the size 1: about how far one more count moves the estimate, or a ratio's log."""
+        return 1.0
+
+    def describe(self, n: int) -> str:
+        return f"{self.size_names[0]} = {n * self.step:,.12g}"
+
+    @abc.abstractmethod
+    def variance(self) -> float:
+        """At the size 1: that of the estimate, or of the logarithm of a ratio."""
+
+    @abc.abstractmethod
+    def seconds(self, n: float, width: bool) -> float: ...
+
+    @abc.abstractmethod
+    def misses(self, method: Method, n: Floats, compared: float) -> Floats:
+        """The chances of a lower bound above `compared`, and of an upper one below it."""
+
+    @abc.abstractmethod
+    def widths(self, n: Floats) -> Floats: ...
+
+
+class OneRate(Trial):
+    size_names = ("exposure",)
+
+    @property
+    def truth(self) -> float:
+        return self.truths[0]
 
     def variance(self) -> float:
-        """n times that of the estimated difference, or of the logarithm of a ratio."""
-        contrast, p = self.method.design.contrast, np.array(self.truths)
-        each = (
-            p
-            * (1 - p)
-            / {"difference": 1, "ratio": p * p, "odds_ratio": (p * (1 - p)) ** 2}[contrast]
-        )
-        return float(each[0] + each[1] / self.allocation)
+        return self.truth
+
+    def seconds(self, n: float, width: bool) -> float:
+        first, last = POISSON.window(n * self.step, self.truth, self.method.confidence.alpha)
+        return float(last - first + 1) * (self.method.seconds() + HOST_SECONDS_PER_TERM)
+
+    def _sums(self, method: Method, n: Floats, compared: float, width: bool) -> Floats:
+        counted = OneCount(method, lambda x, exposure: (x, exposure, 0.0), method.seconds())
+        rates, values = (np.full(len(n), each) for each in (self.truth, compared))
+        return window_sums(POISSON, counted, n * self.step, rates, compared=values, width=width)
+
+    def misses(self, method: Method, n: Floats, compared: float) -> Floats:
+        return self._sums(method, n, compared, False)
+
+    def widths(self, n: Floats) -> Floats:
+        return self._sums(self.method, n, self.truth, True)[2]
+
+
+class Pairs(Trial):
+    """The truths are the chances of `first_only`, `second_only` and `both`."""
+
+    size_names = ("n",)
+
+    def variance(self) -> float:
+        return self.truths[0] + self.truths[1] - self.truth**2
+
+    def seconds(self, n: float, width: bool) -> float:
+        grid = tuple(np.array([[n, *self.truths]]).T)
+        return 4 * PairedStudy((self.method,), width, None).seconds(self.method, grid)
+
+    def _sums(self, method: Method, n: Floats, compared: float, width: bool) -> Floats:
+        first, second, value = np.array([[*self.truths[:2], compared]]).T
+        cell = first, second, self.truths[2], value
+        with np.errstate(all="ignore"):
+            return np.hstack([paired_sums(method, pairs, *cell, width) for pairs in n])
+
+    def misses(self, method: Method, n: Floats, compared: float) -> Floats:
+        return self._sums(method, n, compared, False)
+
+    def widths(self, n: Floats) -> Floats:
+        return self._sums(self.method, n, self.truth, True)[2]
+
+
+class TwoGroups(Trial):
+    family: ClassVar[ExponentialFamily]
+
+    def sizes(self, n: Floats) -> tuple[Floats, Floats]:
+        return n * self.step, n * self.step * self.allocation
+
+    def variance(self) -> float:
+        truths = np.array(self.truths)
+        each = self.family.variance(1, truths)
+        slopes = {"difference": 1, "ratio": truths, "odds_ratio": each}
+        first, second = each / slopes[self.method.design.contrast] ** 2
+        return float(first + second / self.allocation)
 
     def _margins(self, n: float) -> tuple[Margin, Margin]:
-        sizes = n, self.second_size(np.array(n)).item()
         first, second = (
-            Margin(BINOMIAL, size, np.array([p]))
-            for size, p in zip(sizes, self.truths, strict=True)
+            Margin(self.family, size.item(), np.array([truth]))
+            for size, truth in zip(self.sizes(np.array(n)), self.truths, strict=True)
         )
         return first, second
 
     def _cells(self, n: Floats, compared: float) -> Cells:
-        p1, p2, value = (np.full(len(n), each) for each in (*self.truths, compared))
-        return Cells(BINOMIAL, (n, self.second_size(n)), (p1, p2), value, as_they_are)
+        first, second, value = (np.full(len(n), each) for each in (*self.truths, compared))
+        return Cells(self.family, self.sizes(n), (first, second), value, as_they_are)
 
     def _sums(self, method: Method, n: float, compared: float, width: bool) -> Floats:
         with np.errstate(all="ignore"):
@@ -74,7 +151,6 @@ class Trial:
         return host_seconds(self.method, *self._margins(n), width)
 
     def misses(self, method: Method, n: Floats, compared: float) -> Floats:
-        """The chances of a lower bound above `compared`, and of an upper one below it."""
         cells, misses = self._cells(n, compared), np.empty((2, len(n)))
         is_cut = (cells.is_large(method) & (method.shape is Shape.SMOOTH)) | (
             method.shape is Shape.ORDERED
@@ -92,103 +168,22 @@ class Trial:
         ).any():
             widths[is_smooth] = smooth_widths(self.method, cells.at(is_smooth))
         for place in np.flatnonzero(~is_smooth):
-            finite, _, bounded = self._sums(self.method, n[place], self.truth, True)[2:]
+            finite, *chances = self._sums(self.method, n[place], self.truth, True)[2:]
+            bounded = chances[1] if chances else 1.0
             # A few bounded intervals that happen to be narrow are no plan.
             widths[place] = finite / bounded if bounded > 0.5 else np.inf
         return widths
 
 
-@dataclasses.dataclass(frozen=True)
-class WidthGoal:
-    trial: Trial
-    width: float
+class TwoBinomials(TwoGroups):
+    family, size_names = BINOMIAL, ("n1", "n2")
 
-    @classmethod
-    def of(cls, trial: Trial, width: Any) -> "WidthGoal":
-        if trial.method.confidence.side != "two-sided":
-            raise ValueError("a width needs a two-sided interval; for one side, give a margin")
-        if not trial.method.design.is_ratio:
-            return cls(trial, fraction("width", width))
-        if (width := real_number("width", width)) <= 0:
-            raise ValueError(f"width must be above 0, got {width:g}")
-        return cls(trial, width)
-
-    def guess(self) -> float:
-        trial, z = self.trial, self.trial.method.confidence.z
-        half = max(self.width, 1e-20) / 2
-        if trial.method.design.is_ratio:
-            half = math.asinh(half / trial.truth)
-        return z**2 * trial.variance() / half**2 + (1 + z**2) / (2 * half)
-
-    def is_reached(self, n: Floats) -> NDArray[np.bool_]:
-        return self.trial.widths(n) <= self.width * (1 + _ROUNDING)
-
-    is_met = is_reached
-
-    def seconds(self, n: float) -> float:
-        return 20 * self.trial.seconds(n, True)  # a width falls steadily, so a short run will do
-
-    def unreached(self, largest: int) -> str:
-        return f"width={self.width:g} is not reached by n1 = {largest:,}; ask for a wider interval"
-
-    def unmet(self, first: int, last: int) -> str:
-        return f"no n1 from {first:,} to {last:,} gives that width; raise check_up_to"
+    def sizes(self, n: Floats) -> tuple[Floats, Floats]:
+        return n, np.ceil(n * self.allocation * (1 - ROUNDING))
 
 
-@dataclasses.dataclass(frozen=True)
-class PowerGoal:
-    trial: Trial
-    limit: float
-    """What the bound must clear."""
-    side: Side
-    power: float
+class TwoPoissons(TwoGroups):
+    family, size_names = POISSON, ("exposure1", "exposure2")
 
-    @classmethod
-    def of(cls, trial: Trial, margin: Any, power: Any) -> "PowerGoal":
-        limit, side = real_number("margin", margin), trial.method.confidence.side
-        if not trial.method.design.is_ratio:
-            if abs(limit) >= 1:
-                fraction("margin", abs(limit))
-            side = "upper" if side == "upper" else "lower"
-            limit = abs(limit) if side == "upper" else 0.0 - abs(limit)
-        elif limit <= 0:
-            raise ValueError(
-                f"a ratio's margin must be above 0, such as 0.8 or 1.25, got {limit:g}"
-            )
-        elif side == "two-sided":
-            side = "lower" if limit <= 1 else "upper"
-        if not (trial.truth - limit) * (1 if side == "lower" else -1) > _ROUNDING:
-            raise ValueError(
-                f"the {side} bound must clear {limit:g}, but the true value "
-                f"is {trial.truth:.6g}, so no sample size gives that power"
-            )
-        return cls(trial, limit, side, fraction("power", power))
-
-    def powers(self, n: Floats) -> Floats:
-        method = self.trial.method
-        if method.confidence.side == "two-sided" and method.shape is not Shape.NOT_ASSURED:
-            # The same bound, without the work for the other.
-            one_side = method.confidence._replace(alpha=method.confidence.alpha / 2, side=self.side)
-            method = dataclasses.replace(method, confidence=one_side)
-        return self.trial.misses(method, n, self.limit)[int(self.side == "upper")]
-
-    def guess(self) -> float:
-        truth, z = self.trial.truth, self.trial.method.confidence.z
-        is_ratio = self.trial.method.design.is_ratio
-        distance = abs(math.log(truth / self.limit) if is_ratio else truth - self.limit)
-        reach = max(z + NormalDist().inv_cdf(self.power), 0)
-        return reach**2 * self.trial.variance() / distance**2 + 1 / distance
-
-    def is_reached(self, n: Floats) -> NDArray[np.bool_]:
-        return self.powers(n) >= self.power - _ROUNDING
-
-    is_met = is_reached
-
-    def seconds(self, n: float) -> float:
-        return self.trial.seconds(n, False)
-
-    def unreached(self, largest: int) -> str:
-        return f"power={self.power:g} is not reached by n1 = {largest:,}; widen the margin"
-
-    def unmet(self, first: int, last: int) -> str:
-        return f"no n1 from {first:,} to {last:,} gives that power; raise check_up_to"
+    def grain(self) -> float:
+        return 1 / min(self.truths) if self.method.design.is_ratio else 1.0

@@ -5,18 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
-from jconf.arguments.confidence import Confidence, check_confidence
-from jconf.arguments.numbers import Floats, probability_axis, real_number
-from jconf.choice.search import Search
-from jconf.choice.trial import PowerGoal, Trial, WidthGoal
+from jconf.arguments.confidence import check_confidence
+from jconf.choice.plans import goal_of, plan_trial, trial_of
 from jconf.results.frames import Tabular
 from jconf.runtime.progress import Progress
-from jconf.two_proportions.interval import METHODS
-
-LARGEST_N = 10**7
-LARGEST_ENUMERATED_N = 40
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +65,8 @@ def plan_two_proportions(
         Instead of a width: the chance, `power`, that the interval must clear the margin. For a
         difference, the lower bound must be above -|margin|; or with `side="upper"`, where fewer
         successes are better, the upper bound below |margin|. A ratio's lower bound must be above a
-        margin of up to 1, or its upper bound below a larger one.
+        margin below 1, or its upper bound below a larger one. A margin of no effect, 0 or 1, is
+        cleared on the side of the truth.
     allocation
         n2/n1. The second size is rounded up.
     check_up_to
@@ -107,56 +100,8 @@ def plan_two_proportions(
     >>> print(plan.n1, f"{plan.power:.3f}")
     42 0.807
     """
-    wishes = p1, p2, width, margin, power, contrast, allocation
-    goal = _goal(method, check_confidence(level, alpha, side), *wishes)
-    trial, resolved = goal.trial, goal.trial.method
-    enumerates = resolved.kernel is not None and resolved.kernel.limits is not None
-    if enumerates and check_up_to is None:
-        raise ValueError(
-            f"{resolved.label} enumerates, which is too slow for a search; plan with "
-            f"miettinen_nurminen, or give a check_up_to of at most {LARGEST_ENUMERATED_N}"
-        )
-    largest = LARGEST_ENUMERATED_N if enumerates else LARGEST_N
-    found = Search(goal, largest, executor, progress).answer(check_up_to)
-    n = np.array([float(found.stable_n or found.first_n)])
-    return TwoSampleSizes(
-        int(n[0]),
-        int(trial.second_size(n)[0]),
-        *found,
-        trial.widths(n).item(),
-        goal.powers(n).item() if isinstance(goal, PowerGoal) else None,
-        1 - trial.misses(resolved, n, trial.truth).sum().item(),
-    )
-
-
-def goal_curve(
-    method: Any, n: Any, *, alpha: float, side: str, check_up_to: Any = None, **wishes: Any
-) -> Floats:
-    """The power or the width that `plan_two_proportions` would judge, at each n."""
-    goal, sizes = _goal(method, check_confidence(None, alpha, side), **wishes), np.array(n, float)
-    return goal.powers(sizes) if isinstance(goal, PowerGoal) else goal.trial.widths(sizes)
-
-
-def _goal(
-    method: Any,
-    confidence: Confidence,
-    p1: Any,
-    p2: Any,
-    width: Any = None,
-    margin: Any = None,
-    power: Any = None,
-    contrast: str = "difference",
-    allocation: Any = 1,
-) -> PowerGoal | WidthGoal:
-    resolved = METHODS.resolve(method, confidence, contrast)
-    truths = tuple(
-        probability_axis(name, real_number(name, p)).item() for name, p in (("p1", p1), ("p2", p2))
-    )
-    if not 1e-3 <= (allocation := real_number("allocation", allocation)) <= 1e3:
-        raise ValueError(f"allocation is n2/n1, and must be from 0.001 to 1000, got {allocation:g}")
-    if (width is None) == (margin is None) or (margin is None) != (power is None):
-        raise ValueError("give either a width, or a margin and a power")
-    trial = Trial(resolved, truths, allocation)
-    if np.isnan(trial.truth) or (resolved.design.is_ratio and trial.truth in (0, np.inf)):
-        raise ValueError(f"the true ratio must be above 0 and finite, got {trial.truth:g}")
-    return WidthGoal.of(trial, width) if margin is None else PowerGoal.of(trial, margin, power)
+    confidence = check_confidence(level, alpha, side)
+    trial = trial_of("proportions", method, confidence, (p1, p2), contrast, allocation)
+    plan = plan_trial(goal_of(trial, width, margin, power), check_up_to, executor, progress)
+    n1, n2 = map(int, plan.sizes.values())
+    return TwoSampleSizes(n1, n2, *plan.search, plan.expected_width, plan.power, plan.coverage)

@@ -30,7 +30,7 @@ COMMANDS = {
     "paired": "Intervals for the difference of paired proportions.",
     "rates": "Intervals that compare two Poisson rates.",
     "compare": "Rank the intervals of a design by their exact coverage.",
-    "plan": "The sample size for a wanted width, or for the power to clear a margin.",
+    "plan": "The sample size or exposure for a width, or for the power to clear a margin.",
     "mean": "Intervals for the mean of a column of data, corrected for skewness.",
     "simulate": "Coverage of intervals for a mean, over simulated samples.",
     "resample": "Bootstrap and split-sample intervals for any statistic.",

@@ -3,12 +3,14 @@
 import dataclasses
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 from cyclopts import Parameter
 
 import jconf
+from jconf.arguments.confidence import Confidence
 from jconf.arguments.design_names import design_of
 from jconf.arguments.ranges import parse_span
-from jconf.cli.counts import contrast_of, flag
+from jconf.cli.counts import contrast_of, flag, main_methods
 from jconf.cli.options import (
     DEFAULT_CONFIDENCE,
     DEFAULT_OUTPUT,
@@ -23,18 +25,13 @@ if TYPE_CHECKING:
     from jconf.choice.planning import SampleSize
 
 _TOLERATED_EXCESS = 2
+_GOALS = "width", "margin", "power", "check_up_to"
 _KEYS = {
     "proportion": ("width", "p", "probability", "min_coverage", "check_up_to"),
-    "proportions": (
-        "p1",
-        "p2",
-        "width",
-        "margin",
-        "power",
-        "contrast",
-        "allocation",
-        "check_up_to",
-    ),
+    "proportions": ("p1", "p2", *_GOALS, "contrast", "allocation"),
+    "rate": ("rate", *_GOALS),
+    "paired": ("p_first_only", "p_second_only", "p_both", *_GOALS),
+    "rates": ("rate1", "rate2", *_GOALS, "contrast", "allocation"),
 }
 
 
@@ -53,10 +50,16 @@ def plan(
     power: float | None = None,
     contrast: str | None = None,
     allocation: float | None = None,
+    rate: float | None = None,
+    rate1: float | None = None,
+    rate2: float | None = None,
+    p_first_only: float | None = None,
+    p_second_only: float | None = None,
+    p_both: float | None = None,
     confidence: ConfidenceOptions = DEFAULT_CONFIDENCE,
     out: OutputOptions = DEFAULT_OUTPUT,
 ) -> None:
-    """The sample size for one proportion or two: for a width, or the power to clear a margin.
+    """The sample size or the exposure for a width, or for the power to clear a margin.
 
     Parameters
     ----------
@@ -66,16 +69,16 @@ def plan(
         The proportion that you expect, or a range low:high throughout which it must work; by
         default 0:1.
     method
-        The interval that you will use: a name, or FILE.py:NAME. By default wilson, or for two
-        proportions miettinen_nurminen.
+        The interval that you will use: a name, or FILE.py:NAME. By default wilson, or the
+        usual one of another design.
     probability
         Require instead that the interval be that narrow with this probability.
     min_coverage
         Also require at least this coverage.
     check_up_to
-        Check every sample size up to this one.
+        Check every sample size, or exposure, up to this one.
     design
-        proportion or proportions; by default what the other options imply.
+        proportion, rate, proportions, paired or rates; by default what the other options imply.
     p1
         For two proportions: the one that you expect in the first group.
     p2
@@ -83,28 +86,44 @@ def plan(
     margin
         Instead of a width: the non-inferiority margin. A difference's lower bound must be above
         minus this, or with --side upper its upper bound below it. For a ratio, say 0.8 or 1.25.
+        For one rate, the value that the interval must leave out.
     power
         The chance with which the interval must clear the margin.
     contrast
         difference, ratio or odds_ratio.
     allocation
-        n2/n1; by default 1.
+        The second group's size or exposure over the first's; by default 1.
+    rate
+        For a rate: the one that you expect, in events for each unit of exposure.
+    rate1
+        For two rates: the first group's.
+    rate2
+        The second group's.
+    p_first_only
+        For pairs: the chance of a success in the first alone.
+    p_second_only
+        That of a success in the second alone.
+    p_both
+        That of two successes, which newcombe needs.
     """
     options = {"width": width, "p": p, "probability": probability, "min_coverage": min_coverage}
     options |= {"check_up_to": check_up_to, "p1": p1, "p2": p2, "margin": margin, "power": power}
-    options |= {"contrast": contrast, "allocation": allocation}
+    options |= {"contrast": contrast, "allocation": allocation, "rate": rate, "rate1": rate1}
+    options |= {"rate2": rate2, "p_first_only": p_first_only, "p_second_only": p_second_only}
+    options |= {"p_both": p_both}
     wishes = {key: value for key, value in options.items() if value is not None}
-    for_one = design_of(design, wishes, _KEYS, flag) == "proportion"
-    if missing := [key for key in (("width",) if for_one else ("p1", "p2")) if key not in wishes]:
+    design = design_of(design, wishes, _KEYS, flag)
+    needed = _KEYS[design][: 1 if design in ("proportion", "rate") else 2]
+    if missing := [key for key in needed if key not in wishes]:
         raise ValueError(f"give {flag(missing[0])}; see jconf plan --help")
     out.check()
-    if for_one:
-        _for_one(method or "wilson", wishes, confidence.keywords(), out)
+    if design == "proportion":
+        _for_a_proportion(method or "wilson", wishes, confidence.keywords(), out)
     else:
-        _for_two(method or "miettinen_nurminen", wishes, confidence.keywords(), out)
+        _for_a_trial(design, method, wishes, confidence.checked(), out)
 
 
-def _for_one(
+def _for_a_proportion(
     method: str, wishes: dict[str, Any], settings: dict[str, Any], out: OutputOptions
 ) -> None:
     (low, high), width = parse_span("--p", wishes.pop("p", "0:1")), wishes.pop("width")
@@ -137,67 +156,91 @@ def _for_one(
         draw=draw,
         show=lambda: print(title, *_in_words(size, width, low != high), sep="\n"),
     )
-    _note_poor_coverage(size.coverage, settings, "--min-coverage")
+    _note_poor_coverage(size.coverage, settings["alpha"], "--min-coverage")
 
 
-def _for_two(
-    method: str, wishes: dict[str, Any], settings: dict[str, Any], out: OutputOptions
+def _for_a_trial(
+    design: str, method: str | None, wishes: dict[str, Any], wanted: Confidence, out: OutputOptions
 ) -> None:
-    from jconf.choice.two_groups import goal_curve
+    from jconf.choice.plans import TRUTHS, goal_curve, goal_of, plan_trial, trial_of
 
-    chosen = name_or_function(method, out)
+    contrast = contrast_of(design, wishes.get("contrast"))
+    name = method or main_methods(design, wanted, contrast)[0]
+    truths, chosen = {key: wishes.get(key) for key in TRUTHS[design]}, name_or_function(name, out)
     with user_prints_aside():
-        size = jconf.plan_two_proportions(chosen, progress=True, **wishes, **settings)
-    contrast = contrast_of("proportions", wishes.get("contrast")).replace("_", " ")
-    is_power = size.power is not None
-    goal = (
+        trial = trial_of(
+            design, chosen, wanted, (*truths.values(),), contrast, wishes.get("allocation", 1)
+        )
+        goal = goal_of(trial, *map(wishes.get, ("width", "margin", "power")))
+        plan = plan_trial(goal, wishes.get("check_up_to"), None, progress=True)
+    is_power, step = plan.power is not None, goal.trial.step
+    noun = "exposure" if design in ("rate", "rates") else "n"
+
+    def size(value: Any) -> Any:
+        return value and (float(f"{value:.12g}") if noun == "exposure" else int(value))
+
+    sizes = {key: size(value) for key, value in plan.sizes.items()}
+    checked = [size(steps and steps * step) for steps in plan.search]
+    aim = (
         "a power of {power:g} to clear a margin of {margin:g}"
         if is_power
         else "an expected width of at most {width:g}"
     )
+    where = ", ".join(f"{key} = {p:g}" for key, p in truths.items() if p is not None)
+    subject = f" in the {contrast.replace('_', ' ')}" * (design != "rate")
     title = (
-        f"For {goal.format(**wishes)} in the {contrast} at p1 = {wishes['p1']:g} and "
-        f"p2 = {wishes['p2']:g} ({method}, {describe_confidence(**settings)}):"
+        f"For {aim.format(**wishes)}{subject} at {where} ({name}, {describe_confidence(*wanted)}):"
     )
-    figures = f"power {size.power:.4g}, " if is_power else ""
-    figures += f"expected width {size.expected_width:.4g}, coverage {size.coverage:.6g}."
-    lines = f"\n    n1 = {size.n1}, n2 = {size.n2}\n", _verdict(size), f"At these sizes: {figures}"
+    figures = f"power {plan.power:.4g}, " if is_power else ""
+    figures += f"expected width {plan.expected_width:.4g}, coverage {plan.coverage:.6g}."
+    answer = ", ".join(f"{key} = {value:.12g}" for key, value in sizes.items())
+    steps = f" (in steps of {step:.12g})" * (noun == "exposure")
+    lines = f"\n    {answer}{steps}\n", _verdict(*checked, noun=noun), f"There: {figures}"
 
     def draw() -> Any:
         from jconf.plot.curves import against_size
 
-        n = _sizes_around(size.n1, 100 if is_power else 20)
-        values = goal_curve(chosen, n, **wishes, **settings)
-        measure = "power" if is_power else "expected width"
-        wanted = wishes["power" if is_power else "width"]
-        return _marked(against_size(n, values, method, measure, wanted), size.n1)
+        n = np.array(
+            _sizes_around(plan.search.stable_n or plan.search.first_n, 100 if is_power else 20),
+            float,
+        )
+        measure, first = "power" if is_power else "expected width", next(iter(sizes))
+        limit = wishes["power" if is_power else "width"]
+        ax = against_size(first, n * step, goal_curve(goal, n), name, measure, limit)
+        return _marked(ax, sizes[first], noun)
 
-    records = [{"interval": method, **dataclasses.asdict(size)}]
-    report(records, out, title=title, draw=draw, show=lambda: print(title, *lines, sep="\n"))
-    _note_poor_coverage(size.coverage, settings, "another method")
+    keys = f"first_{noun}", f"stable_{noun}", "checked_from", "checked_up_to"
+    record = {"interval": name, **sizes, **dict(zip(keys, checked, strict=True))}
+    record |= {
+        "expected_width": plan.expected_width,
+        "power": plan.power,
+        "coverage": plan.coverage,
+    }
+    report([record], out, title=title, draw=draw, show=lambda: print(title, *lines, sep="\n"))
+    _note_poor_coverage(plan.coverage, wanted.alpha, "another method")
 
 
 def _sizes_around(n: int, most: int) -> list[int]:
     return sorted({n, *range(max(1, n // 2), 3 * n // 2 + 2, 1 + n // most)})
 
 
-def _marked(ax: Any, n: int) -> Any:
+def _marked(ax: Any, n: float, noun: str = "n") -> Any:
     ax.axvline(n, color="black", linewidth=0.8)
-    ax.annotate(f"n = {n:,}", (n, 1), (5, -14), ("data", "axes fraction"), "offset points")
+    ax.annotate(f"{noun} = {n:,.12g}", (n, 1), (5, -14), ("data", "axes fraction"), "offset points")
     return ax
 
 
-def _note_poor_coverage(coverage: float, settings: dict[str, Any], remedy: str) -> None:
-    if 1 - coverage > _TOLERATED_EXCESS * settings["alpha"]:
+def _note_poor_coverage(coverage: float, alpha: float, remedy: str) -> None:
+    if 1 - coverage > _TOLERATED_EXCESS * alpha:
         note(f"Warning: coverage is only {coverage:.3g} there; consider {remedy}.")
 
 
-def _verdict(size: Any) -> str:
-    if size.stable_n is None:
-        return f"That n works, but larger ones keep failing, up to n = {size.checked_up_to}."
-    verdict = f"Every larger n works too, as far as was checked (n = {size.checked_up_to})."
-    if size.first_n < size.stable_n:
-        verdict += f"\nThe first n that works is {size.first_n}, but some after it fail."
+def _verdict(first: float, stable: float | None, _: float, last: float, *, noun: str = "n") -> str:
+    if stable is None:
+        return f"That {noun} works, but larger ones keep failing, up to {noun} = {last:.12g}."
+    verdict = f"Every larger {noun} works too, as far as was checked ({noun} = {last:.12g})."
+    if first < stable:
+        verdict += f"\nThe first {noun} that works is {first:.12g}, but some after it fail."
     return verdict
 
 
@@ -205,7 +248,7 @@ def _in_words(size: "SampleSize", width: float, is_range: bool) -> list[str]:
     n = size.stable_n or size.first_n
     return [
         f"\n    n = {n}\n",
-        _verdict(size),
+        _verdict(size.first_n, size.stable_n, size.checked_from, size.checked_up_to),
         f"At n = {n}{', at the worst p' if is_range else ''}: expected width "
         f"{size.expected_width:.4g}, coverage {size.coverage:.6g}, and a "
         f"{size.probability:.0%} chance of a width of at most {width:g}.",

@@ -144,13 +144,13 @@ def widths(
     return _draw(dataset, ax, x, draw_widths, "Width")
 
 
-def against_size(n: Any, values: Any, method: str, measure: str, wanted: float) -> Axes:
-    """What a plan for two groups has judged."""
+def against_size(size: str, n: Any, values: Any, method: str, measure: str, wanted: float) -> Axes:
+    """What a plan has judged, against the `size` of that name."""
     ax, style = prepare_axes(None), method_styles([method])[method]
     ax.plot(n, values, label=literal(method), color=style["color"])
     ax.axhline(wanted, label="wanted", **NOMINAL_LINE)
-    ax.set(xlabel=AXIS_LABELS["n1"], ylabel=measure)
-    caption([ax], f"{measure.capitalize()} against the sample size", is_own=True)
+    ax.set(xlabel=AXIS_LABELS.get(size, size), ylabel=measure)
+    caption([ax], f"{measure.capitalize()} against the size of the study", is_own=True)
     return ax
 
 

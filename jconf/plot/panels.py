@@ -17,6 +17,7 @@ AXIS_LABELS = {
     "mean": "true mean count",
     "n1": "size of the first group, n1",
     "n2": "size of the second group, n2",
+    "exposure1": "exposure of the first group",
     "p1": "first true proportion, p1",
     "p2": "second true proportion, p2",
     "rate1": "first true rate",

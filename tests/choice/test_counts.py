@@ -109,6 +109,16 @@ def test_the_summary_of_two_proportions(method, contrast):
     assert coverage(*around.T).min() == pytest.approx(found.min_coverage.item(), abs=1e-5)
 
 
+def test_the_lowest_coverage_can_lie_between_the_contours():
+    def blind_to_one_table(x1, n1, x2, n2, alpha):
+        return np.where((x1 == 3) & (x2 == 2), 1.0, -1.0), 1.0 + 0 * x1
+
+    found = jconf.two_proportion_summary(blind_to_one_table, 7, 9).squeeze()
+    likeliest = stats.binom.pmf(3, 7, 3 / 7) * stats.binom.pmf(2, 9, 2 / 9)
+    assert found.min_coverage == pytest.approx(1 - likeliest, abs=1e-9)
+    assert (found.min_at_p1, found.min_at_p2) == pytest.approx((3 / 7, 2 / 9), abs=1e-5)
+
+
 def by_enumeration(method, contrast, n1, n2, p1, p2, **confidence):
     x1, x2 = np.arange(n1 + 1)[:, None], np.arange(n2 + 1)
     chances = stats.binom.pmf(x1, n1, p1) * stats.binom.pmf(x2, n2, p2)

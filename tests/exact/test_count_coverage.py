@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import jconf
-from jconf.exact.counts import nested, study, table, two_groups
+from jconf.exact.counts import cuts, nested, study, table, two_groups
 
 LEVELS = [
     {"alpha": 0.05},
@@ -98,6 +98,15 @@ def test_two_proportions(method, contrast):
 def test_equal_groups_on_one_grid_mirror_their_misses(method, contrast):
     p = np.random.default_rng(0).random(70)
     check_two_proportions(method, contrast, 11, 11, p, p)
+
+
+@pytest.mark.parametrize("method", ["scas", erratic])
+@pytest.mark.parametrize("lengths", [(23, 9), (9, 23), (15, 15)])
+def test_grids_of_equal_steps_go_by_their_diagonals(method, lengths, monkeypatch):
+    monkeypatch.setattr(cuts, "_SHORTEST_DIAGONAL", 5)
+    monkeypatch.delattr(cuts.Cuts, "_by_columns")
+    p1, p2 = (start + np.arange(k) / 32 for start, k in zip((0, 0.25), lengths, strict=True))
+    check_two_proportions(method, "difference", 14, 9, p1, p2)
 
 
 def test_unconditional_methods_keep_their_level():

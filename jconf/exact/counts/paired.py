@@ -84,6 +84,32 @@ def _sums(method: Method, cells: Cells, width: bool) -> Floats:
     return sums
 
 
+def paired_sums(
+    method: Method,
+    n: float,
+    first: Floats,
+    second: Floats,
+    p_both: float,
+    compared: Floats,
+    width: bool,
+) -> Any:
+    """Both misses and the width of n pairs, for a flat list of chances of the discordant kinds."""
+    if not _reads_concordant_pairs(method):
+        return _sums(method, _cells(n, 0.0, first, second, compared), width)
+    start, end = BINOMIAL.window(n, p_both, method.confidence.alpha)
+    counts, shares = (
+        np.arange(float(start), float(end) + 1),
+        (_share(first, p_both), _share(second, p_both)),
+    )
+    with repeated(len(counts)):
+        return sum(
+            chance * _sums(method, _cells(n, both, *shares, compared), width)
+            for both, chance in zip(
+                counts, BINOMIAL.pmf(counts, n, np.float64(p_both)), strict=True
+            )
+        )
+
+
 @dataclasses.dataclass(frozen=True)
 class PairedStudy(CountStudy):
     p_both: float | None
@@ -159,21 +185,5 @@ class PairedStudy(CountStudy):
         for k, p_both in enumerate(boths):
             i, j = np.nonzero(first[:, None] + second + p_both <= 1 + TIE)
             if len(i):
-                out[:, i, j, k] = self._at(method, n, first[i], second[j], p_both)
-
-    def _at(self, method: Method, n: float, first: Floats, second: Floats, p_both: float) -> Any:
-        compared = difference(first, second)
-        if not _reads_concordant_pairs(method):
-            return _sums(method, _cells(n, 0.0, first, second, compared), self.width)
-        start, end = BINOMIAL.window(n, p_both, self.confidence.alpha)
-        counts, shares = (
-            np.arange(float(start), float(end) + 1),
-            (_share(first, p_both), _share(second, p_both)),
-        )
-        with repeated(len(counts)):
-            return sum(
-                chance * _sums(method, _cells(n, both, *shares, compared), self.width)
-                for both, chance in zip(
-                    counts, BINOMIAL.pmf(counts, n, np.float64(p_both)), strict=True
-                )
-            )
+                cells = first[i], second[j], p_both, difference(first[i], second[j])
+                out[:, i, j, k] = paired_sums(method, n, *cells, self.width)

@@ -1,10 +1,6 @@
-"""Two independent counts on a grid of true values, from a table of any bounds at all.
+"""Two independent counts on a grid of true values, from a table of any bounds at all."""
 
-For each second count, the first counts are sorted by their bound. Those that miss a true contrast
-are then a tail of that order, whose cut depends only on where the contrast lies among all bounds.
-So a cell costs one search, and a look-up for each likely second count.
-"""
-
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -12,9 +8,10 @@ import numpy as np
 
 from jconf.arguments.numbers import Floats, Integers
 from jconf.counts.methods import Method
+from jconf.exact.counts.cuts import Cuts
 from jconf.exact.families import ExponentialFamily
 from jconf.exact.ties import lowered, raised
-from jconf.numerics.ragged import places_among, ranges_joined
+from jconf.numerics.ragged import ranges_joined
 from jconf.runtime.routes import repeated
 from jconf.runtime.threads import without_blas_threads
 
@@ -64,6 +61,11 @@ def table_seconds(first: Margin, second: Margin, alpha: float, per_bound: float)
     return float(math.prod(map(float, counts)) * (per_bound + 1e-7) + 2 * terms * SECONDS_PER_TERM)
 
 
+def count_of_sums(method: Method, width: bool) -> int:
+    """Both misses; the expected finite width; and the chances of an infinite and a finite one."""
+    return (5 if np.isinf(method.design.range[1]) else 3) if width else 2
+
+
 def table_sums(
     method: Method,
     first: Margin,
@@ -71,13 +73,15 @@ def table_sums(
     compared: Floats,
     width: bool,
     known: Floats | None = None,
+    out: Floats | None = None,
 ) -> Floats:
-    """Over (first truth, second truth): both misses and, with `width`, three more.
+    """Over (first truth, second truth), the sums that `count_of_sums` lists.
 
-    Those are the expectation of the finite widths, and the chances of an infinite and a finite one.
     The whole table of bounds over (x1, x2) may be `known`.
     """
-    alpha, sums = method.confidence.alpha, np.zeros((5 if width else 2, *compared.shape))
+    alpha = method.confidence.alpha
+    sums = np.empty((count_of_sums(method, width), *compared.shape)) if out is None else out
+    sums[...] = 0
     x1, x2 = (ranges_joined(*margin.runs(alpha)) for margin in (first, second))
     start, end = second.windows(alpha)
     sides = method.confidence.has_lower, method.confidence.has_upper
@@ -91,15 +95,16 @@ def table_sums(
     with without_blas_threads(), repeated(len(x2) / min(step, len(x2))):
         for counts in np.array_split(x2, -(-len(x2) // step)):
             columns = np.flatnonzero((start <= counts[-1]) & (end >= counts[0]))
-            part: Any = slice(None) if len(columns) == len(start) else columns
             if known is None:
                 bounds = _table(method, x1, first.size, counts, second.size)
             else:
                 bounds = known[:, x1.astype(int), counts.astype(int)[:, None]]
             weights = second.at(columns).chances(counts)
-            sums[..., part] += _strip(
-                alpha, sides, bounds, first, x1, weights, compared[:, part], width
-            )
+            strip = functools.partial(_add_strip, alpha, sides, bounds, first, x1, weights)
+            if len(columns) == len(start):
+                strip(compared, sums)
+            else:
+                sums[..., columns] = strip(compared[:, columns], sums[..., columns])
     if is_mirrored:
         sums[1] = sums[0].T
     return sums
@@ -111,7 +116,7 @@ def _table(method: Method, x1: Floats, size1: float, x2: Floats, size2: float) -
     return bounds.reshape(2, len(x2), len(x1))
 
 
-def _strip(
+def _add_strip(
     alpha: float,
     wanted: tuple[bool, bool],
     bounds: Floats,
@@ -119,23 +124,19 @@ def _strip(
     x1: Floats,
     weights: Floats,
     compared: Floats,
-    width: bool,
+    sums: Floats,
 ) -> Floats:
-    sums = np.zeros((5 if width else 2, *compared.shape))
     lower = lowered(bounds[0])
     # An empty interval misses once: above if its lower bound is, and otherwise below.
     upper = np.maximum(raised(bounds[1]), np.nextafter(lower, -np.inf))
     sides = {0: (lower, compared.T)} if wanted[0] else {}
     if wanted[1]:  # the mirror image of a lower bound
         sides[1] = -upper[:, ::-1], -compared.T
-    cuts = {side: _Cuts(*both) for side, both in sides.items()}
+    cuts = {side: Cuts(*both) for side, both in sides.items()}
     widths = np.maximum(bounds[1] - bounds[0], 0)
     is_open = ~np.isfinite(widths)
-    per_count = (
-        [weights @ each for each in (np.where(is_open, 0, widths), is_open, ~is_open)]
-        if width
-        else []
-    )
+    kinds = np.where(is_open, 0, widths), is_open, ~is_open
+    per_count = [weights @ each for each in kinds[: len(sums) - 2]]
 
     negligible = min(1e-13, 1e-11 * alpha)
     starts = (weights.cumsum(axis=1) <= negligible).sum(axis=1)
@@ -146,55 +147,7 @@ def _strip(
         chances = first.at(rows).chances(x1)
         for side, each in cuts.items():
             own = chances[:, ::-1] if side else chances
-            sums[side, rows] = each.misses(own, rows, weights, starts, stops).T
+            sums[side, rows] += each.misses(own, rows, weights, starts, stops).T
         for place, expected in enumerate(per_count, start=2):
-            sums[place, rows] = chances @ expected.T
+            sums[place, rows] += chances @ expected.T
     return sums
-
-
-class _Cuts:
-    """For lower bounds over (x2, x1), and true contrasts over (second truth, first truth)."""
-
-    def __init__(self, bounds: Floats, compared: Floats) -> None:
-        columns, length = bounds.shape
-        kinds = np.zeros(columns, np.intp)
-        self.orders = np.arange(length)[None]
-        if len(disordered := np.flatnonzero((bounds[:, 1:] < bounds[:, :-1]).any(axis=1))):
-            seen: dict[bytes, int] = {self.orders[0].tobytes(): 0}
-            for column, order in zip(
-                disordered, np.argsort(bounds[disordered], kind="stable"), strict=True
-            ):
-                kinds[column] = seen.setdefault(order.tobytes(), len(seen))
-            self.orders = np.array([np.frombuffer(order, np.intp) for order in seen])
-
-        # A bound is above a contrast just if no fewer edges are below it than reach the contrast.
-        edges = np.sort(bounds if bounds.size < compared.size else compared, axis=None)
-        self.gaps = places_among(edges, compared)
-        ranks = np.searchsorted(edges, bounds) + 1
-        self.cuts = np.zeros(
-            (len(edges) + 2, columns), np.min_scalar_type(len(self.orders) * (length + 1))
-        )
-        self.cuts[0] = kinds * (length + 1)
-        np.add.at(
-            self.cuts.reshape(-1),
-            ranks * columns + np.arange(columns)[:, None],
-            self.cuts.dtype.type(1),
-        )
-        np.cumsum(self.cuts, axis=0, out=self.cuts)
-
-    def misses(
-        self, chances: Floats, rows: slice, weights: Floats, starts: Any, stops: Any
-    ) -> Floats:
-        """Over (second truth, first truth), given the chances of x1 and the `weights` of x2."""
-        tails = np.zeros((len(chances), len(self.orders), chances.shape[1] + 1))
-        np.cumsum(chances[:, self.orders[:, ::-1]], axis=-1, out=tails[..., -2::-1])
-        offsets, gaps = tails[0].size * np.arange(len(chances))[:, None], self.gaps[:, rows]
-        misses, flat = np.empty(gaps.shape), tails.ravel()
-        # New arrays for each column would each have to be mapped by the system.
-        spare = [np.empty(len(chances) * weights.shape[1], kind) for kind in (np.intp, np.float64)]
-        for j, likely in enumerate(map(slice, starts, stops)):
-            cuts = self.cuts[gaps[j], likely]
-            places, values = (each[: cuts.size].reshape(cuts.shape) for each in spare)
-            flat.take(np.add(cuts, offsets, out=places), mode="clip", out=values)
-            np.matmul(values, weights[j, likely], out=misses[j])
-        return misses

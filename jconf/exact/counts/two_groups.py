@@ -21,7 +21,7 @@ from jconf.exact.counts.nested import (
     smooth_widths,
 )
 from jconf.exact.counts.study import CountStudy, Grid, rate_axis, size_axis
-from jconf.exact.counts.table import Margin, table_seconds, table_sums
+from jconf.exact.counts.table import Margin, count_of_sums, table_seconds, table_sums
 from jconf.exact.families import BINOMIAL, POISSON
 from jconf.exact.ties import difference
 from jconf.two_proportions.interval import METHODS as FOR_PROPORTIONS
@@ -72,13 +72,13 @@ def _rest(rows: Any, columns: Any) -> list[tuple[Any, Any]]:
 
 
 def independent_sums(
-    method: Method, first: Margin, second: Margin, compared: Floats, width: bool
+    method: Method, first: Margin, second: Margin, compared: Floats, width: bool, out: Any = None
 ) -> Floats:
     """What `table_sums` gives, by the cheaper path for each part of the grid."""
     _, rows, columns = _plan(method, first, second, width)
     if not rows.any():
-        return table_sums(method, first, second, compared, width)
-    sums = np.zeros((5 if width else 2, *compared.shape))
+        return table_sums(method, first, second, compared, width, out=out)
+    sums = np.empty((count_of_sums(method, width), *compared.shape)) if out is None else out
     for a, b in _rest(rows, columns):
         i, j = np.ix_(a, b)
         sums[:, i, j] = table_sums(method, first.at(a), second.at(b), compared[i, j], width)
@@ -91,7 +91,7 @@ def independent_sums(
     if width:
         widths = smooth_widths(method, cells)
         is_finite = np.isfinite(widths)
-        sums[2:, i, j] = np.where(is_finite, widths, 0), ~is_finite, is_finite
+        sums[2:, i, j] = (np.where(is_finite, widths, 0), ~is_finite, is_finite)[: len(sums) - 2]
     return sums
 
 
@@ -138,13 +138,16 @@ class TwoGroupStudy(CountStudy):
         is_undefined = np.isnan(compared)
         compared[is_undefined] = 1
         out = out[:, 0] if self.sizes_first else out
-        sums = independent_sums(method, first, second, compared, self.width)
-        out[: len(sums[:3])] = sums[:3]
-        if self.width and np.isinf(method.design.range[1]):
-            out[2][(sums[3] > 0) | _can_be_unbounded(method, first, second)] = np.inf
-        if len(out) > 3:
-            out[3] = np.minimum(sums[3], 1)
-            out[4] = np.where(sums[4] > 0, sums[2] / sums[4], np.inf)
+        has_room = len(out) == count_of_sums(method, self.width)
+        sums = independent_sums(
+            method, first, second, compared, self.width, out if has_room else None
+        )
+        if len(sums) > 3:
+            bounded_width = np.where(sums[4] > 0, sums[2] / sums[4], np.inf)
+            sums[2][(sums[3] > 0) | _can_be_unbounded(method, first, second)] = np.inf
+            sums[3:] = np.minimum(sums[3], 1), bounded_width
+        if not has_room:
+            out[...] = sums[: len(out)]
         out[:, is_undefined] = np.nan
 
 
