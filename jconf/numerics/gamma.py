@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from jconf.numerics.beta import BetaTails, beta_tails, continued_fraction
 from jconf.numerics.beta_roots import beta_log_odds, median_log_odds
 from jconf.numerics.probabilities import poisson_divergence, stirling_ratio
 from jconf.runtime.arrays import Array, namespace
+
+_GAUSS = ((np.transpose(np.polynomial.legendre.leggauss(4)) + np.array([1, 0])) / 2).tolist()
 
 
 def endless(like: Array) -> Array:
@@ -36,7 +40,18 @@ def log_cdf_ratio(x: Array, mean: Array, more: Array) -> Array:
 
     (before, over_before), (after, over_after) = xp.each(parts, (mean,), (mean + more,))
     points = (x + 1) * xp.log1p(more / xp.maximum(mean, 1)) - more
-    return xp.where(mean > x + 2, points + (over_after - over_before), after - before)
+    of_two_logs = xp.where(mean > x + 2, points + (over_after - over_before), after - before)
+
+    # Over a short step those logarithms would cancel, so the density is integrated instead.
+    is_short = more * (abs(x - mean) + xp.sqrt(x + 1)) < mean / 10
+    step, mean = xp.where(is_short, more, 0.0), xp.where(is_short, mean, x + 1)
+    point = -poisson_divergence(x, mean, x - mean) - xp.log(stirling_ratio(x))
+    hazard = xp.exp(xp.where(mean > x + 2, xp.log((x + 1) / mean) - over_before, point - before))
+    area = sum(
+        weight * step * xp.exp(x * xp.log1p(node * step / mean) - node * step)
+        for node, weight in _GAUSS
+    )
+    return xp.where(is_short, xp.log1p(-xp.where(is_short, hazard, 0.0) * area), of_two_logs)
 
 
 def as_means(of_events: Array, of_failures: Array) -> tuple[Array, Array]:

@@ -299,9 +299,7 @@ def test_intervals_from_the_flat_posterior(alpha):
 
         assert_crosses(lambda s, tail=tail: alpha - tail(s), cls.upper[i], signals[i])
         if count:
-            assert 1 - tail(floor[i]) == pytest.approx(alpha, rel=2e-9 if b < 1e3 else 1e-5), (
-                signals[i]
-            )
+            assert_crosses(lambda s, tail=tail: 1 - tail(s) - alpha, floor[i], signals[i])
         lower, upper = map(mp.mpf, (shortest.lower[i], shortest.upper[i]))
         assert_crosses(
             lambda s, tail=tail, at=lower: alpha - (1 - tail(at) + tail(s)), upper, signals[i]
