@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jconf import two_rates as two_rates
     from jconf import two_samples as two_samples
     from jconf.binomial.interval import binomial_interval as binomial_interval
+    from jconf.binomial.interval import make_exact as make_exact
     from jconf.choice.calibration import calibrate_level as calibrate_level
     from jconf.choice.count_summaries import rate_summary as rate_summary
     from jconf.choice.count_summaries import two_proportion_summary as two_proportion_summary
@@ -64,6 +65,7 @@ _HOMES = {
     "exact_coverage": "exact.binomial.coverage",
     "likelihood_coverage": "simulation.likelihood_coverage",
     "likelihood_interval": "simulation.likelihood_interval",
+    "make_exact": "binomial.interval",
     "mean_interval": "mean.interval",
     "paired_coverage": "exact.counts.coverage",
     "paired_interval": "paired.interval",

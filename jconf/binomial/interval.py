@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from jconf.arguments.confidence import check_confidence
 from jconf.arguments.labels import aligned
-from jconf.arguments.names import choose
+from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats, as_counts, require, rounded_to
 from jconf.arguments.warning import warn
 from jconf.binomial import finite
 from jconf.binomial.kernel import Smoothing
-from jconf.binomial.methods import Method, resolve
+from jconf.binomial.methods import Method, WithExactSuffix, resolve
 from jconf.counts.interval import checked_interval, common_shape, require_known
 from jconf.results.interval import Interval
 from jconf.runtime.arrays import HOST
@@ -89,6 +89,35 @@ def binomial_interval(
     if propagates:
         bounds = np.where(is_missing, np.nan, bounds)
     return Interval(*bounds)._about(x / HOST.where(n > 0, n, np.nan), axes)
+
+
+def make_exact(method: str | Callable[..., Any]) -> Callable[..., Any]:
+    """The suffix "+exact" for your own method for a proportion, so that it keeps its level.
+
+    Parameters
+    ----------
+    method
+        A function `f(x, n, alpha) -> (lower, upper)`, or a name.
+
+    Returns
+    -------
+    function
+        A method for `binomial_interval`, `exact_coverage` and the like. It enumerates, for n up
+        to 1e5, so it is no kernel.
+
+    References
+    ----------
+    Wang's (2023) h-function method.
+
+    Examples
+    --------
+    >>> import jconf
+    >>> exact = jconf.make_exact(lambda x, n, alpha: (x / n - n**-0.5, x / n + n**-0.5))
+    >>> print(jconf.coverage_summary(exact, 20).min_coverage.item() > 0.95 - 1e-9)
+    True
+    """
+    label_methods([method])
+    return WithExactSuffix(method)
 
 
 def _warn_of_outcomes(given: Any, x: Floats, n: Floats) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from jconf import binomial
 from jconf.arguments.confidence import Confidence
-from jconf.arguments.names import choose
+from jconf.arguments.names import choose, label_methods
 from jconf.arguments.numbers import Floats
 from jconf.binomial.batches import host_seconds_per_bound, kernel_bounds
 from jconf.binomial.exactness import MadeExact
@@ -83,9 +83,26 @@ class Method:
         return bounds
 
 
+@dataclasses.dataclass(frozen=True)
+class WithExactSuffix:
+    """What `make_exact` returns."""
+
+    method: Any
+
+    @property
+    def __name__(self) -> str:
+        return f"{next(iter(label_methods([self.method])))}+exact"
+
+    def __call__(self, x: Any, n: Any, alpha: float = 0.05) -> Any:
+        from jconf.binomial.interval import binomial_interval
+
+        return binomial_interval(x, n, self, alpha=alpha)
+
+
 def resolve(method: Any, confidence: Confidence, label: str | None = None) -> Method:
     label = label or getattr(method, "__name__", str(method))
-    if isinstance(method, str) and (rest := without_exact(method)) is not None:
+    rest = method.method if isinstance(method, WithExactSuffix) else without_exact(method)
+    if rest is not None:
         made_exact = MadeExact(resolve(rest, confidence).bounds, confidence)
         return Method(label, made_exact, confidence, Setting.of(confidence))
     function, gamma = method, 0.0
@@ -97,15 +114,15 @@ def resolve(method: Any, confidence: Confidence, label: str | None = None) -> Me
     return Method(label, function, confidence, Setting.of(confidence, gamma))
 
 
-def without_exact(text: str) -> str | None:
+def without_exact(text: Any) -> str | None:
     """The method before a final "+exact", if there is one."""
-    rest, _, suffix = text.rpartition("+")
+    rest, _, suffix = text.rpartition("+") if isinstance(text, str) else ("", "", "")
     return rest if rest and suffix.strip().lower() == "exact" else None
 
 
 def parse_method(text: Any) -> tuple[Kernel, Callable[[Any], Any]]:
     """The kernel, and γ as a function of z."""
-    if isinstance(text, str) and without_exact(text):
+    if without_exact(text):
         raise ValueError(f"method {text!r}: +exact enumerates, so only the checked calls take it")
     name, plus, suffix = text.partition("+") if isinstance(text, str) else (text, "", "")
     name = choose("method", name, KERNELS, ALIASES)

@@ -37,10 +37,10 @@ def chosen_methods(
 def name_or_function(text: str, output: "OutputOptions") -> Any:
     if ".py" not in text:
         return text
-    from jconf.files.usercode import load_function
+    from jconf.files.usercode import load_method
 
     output.check(text.rpartition(":")[0])
-    return load_function(text)
+    return load_method(text)
 
 
 def _share(kind: Any, tokens: Sequence[Any]) -> float:

@@ -165,6 +165,8 @@ class Catalogue:
             method, (k.name for k in self.kernels), self.aliases
         ):
             method = self.borrowed(method, design, confidence) or method
+        if getattr(method, "__name__", "").endswith("+exact"):
+            raise ValueError(f"method {label!r}: suffixes are for one proportion alone")
         if callable(method) and not isinstance(method, Kernel):
             if has_strata:
                 raise ValueError("strata_axis needs miettinen_nurminen or scas, not a function")

@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from jconf.arguments.names import choose
+from jconf.binomial.methods import WithExactSuffix, without_exact
 from jconf.runtime.precision import float64
 
 _MODULE_NAME = "_jconf_user_code"
@@ -38,6 +39,13 @@ def load_function(reference: str, folder: Path | None = None) -> Callable[..., A
     if not callable(names[name]):
         raise ValueError(f"{name!r} in {path} is not a function but {names[name]!r:.80}")
     return names[name]
+
+
+def load_method(reference: str, folder: Path | None = None) -> Callable[..., Any]:
+    """`load_function` for a method, whose name may end in "+exact"."""
+    if (rest := without_exact(reference)) is None:
+        return load_function(reference, folder)
+    return WithExactSuffix(load_method(rest, folder))
 
 
 def _is_own_function(value: Any) -> bool:

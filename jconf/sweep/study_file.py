@@ -18,7 +18,7 @@ from jconf.exact.counts.requests import REQUESTS
 from jconf.files.columns import Reading
 from jconf.files.decoding import decode
 from jconf.files.loading import Note, load
-from jconf.files.usercode import load_function
+from jconf.files.usercode import load_function, load_method
 from jconf.likelihood.ends import METHODS
 from jconf.simulation.likelihood_coverage import plan_fits
 from jconf.simulation.mean_coverage import plan_simulation
@@ -280,13 +280,15 @@ class _Reader:
     def _methods(self) -> dict[str, Any]:
         methods, described = {}, []
         for label, name in label_methods(self.table["methods"]).items():
-            methods[label], source = self._function(name) if ".py" in name else (name, name)
+            methods[label], source = (
+                self._function(name, load_method) if ".py" in name else (name, name)
+            )
             described.append([label, source])
         self.identity["methods"] = described
         return methods
 
-    def _function(self, reference: str) -> tuple[Any, str]:
-        function = load_function(reference, self.folder)
+    def _function(self, reference: str, load: Any = load_function) -> tuple[Any, str]:
+        function = load(reference, self.folder)
         file, _, name = reference.rpartition(":")
         return (
             function,

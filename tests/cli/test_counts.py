@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import jconf
 
@@ -163,6 +165,62 @@ def test_plan_takes_the_design(cli):
     assert f"n1 = {n}, n2 = {n}" in outcome.out
 
 
+def outcomes_of_a_rate(exposure):
+    x = np.arange(200)
+    return stats.poisson.pmf(x, 2 * exposure), *jconf.rate_interval(x, exposure), 2
+
+
+def outcomes_of_rates(exposure):
+    x1, x2 = np.indices((70, 110))
+    chances = stats.poisson.pmf(x1, 0.2 * exposure) * stats.poisson.pmf(x2, 2 * exposure)
+    return chances, *jconf.two_rate_interval(x1, exposure, x2, 2 * exposure, "wald_log"), 0.2
+
+
+def outcomes_of_pairs(n):
+    b, c = np.nonzero(np.add.outer(np.arange(n + 1), np.arange(n + 1)) <= n)
+    chances = stats.multinomial.pmf(np.c_[b, c, n - b - c], n, [0.3, 0.1, 0.6])
+    return chances, *jconf.paired_interval(0, b, c, n - b - c, "bonett_price"), 0.2
+
+
+PAIRS = "--p-first-only 0.3 --p-second-only 0.1 -m bonett_price"
+
+
+@pytest.mark.parametrize(
+    ("options", "outcomes", "step", "wanted", "clears"),
+    [
+        ("--rate 2 --width 1.5", outcomes_of_a_rate, 0.1, 1.5, None),
+        ("--rate 2 --margin 1 --power 0.8", outcomes_of_a_rate, 0.1, 0.8, lambda low, _: low > 1),
+        (
+            "--rate1 0.2 --rate2 1 --allocation 2 --margin 1 --power 0.9 -m wald_log",
+            outcomes_of_rates,
+            0.1,
+            0.9,
+            lambda _, high: high < 1,
+        ),
+        (f"{PAIRS} --width 0.5", outcomes_of_pairs, 1, 0.5, None),
+        (f"{PAIRS} --margin 0.1 --power 0.8", outcomes_of_pairs, 1, 0.8, lambda low, _: low > -0.1),
+    ],
+)
+def test_a_plan_for_rates_or_pairs_is_the_least_size(options, outcomes, step, wanted, clears, cli):
+    (plan,) = cli("plan", *options.split(), *JSON).records()
+    size = plan.get("stable_n") or plan["stable_exposure"]
+    figures = []
+    for chances, lower, upper, truth in (outcomes(size - step), outcomes(size)):
+        figures.append((chances * (clears(lower, upper) if clears else upper - lower)).sum())
+        coverage = (chances * ((lower <= truth) & (truth <= upper))).sum()
+    assert plan["power" if clears else "expected_width"] == pytest.approx(figures[1], abs=1e-10)
+    assert plan["coverage"] == pytest.approx(coverage, abs=1e-10)
+    assert figures[0] < wanted <= figures[1] if clears else figures[1] <= wanted < figures[0]
+
+
+def test_a_users_method_takes_the_suffix_exact(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("from jconf.binomial import wald\nf = lambda *a: wald(*a)")
+    mine, named = cli(
+        "binomial", "3/12", "-m", "mine.py:f+exact", "-m", "wald+exact", *JSON
+    ).records()
+    assert (mine["lower"], mine["upper"]) == pytest.approx((named["lower"], named["upper"]))
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -176,6 +234,12 @@ def test_plan_takes_the_design(cli):
         ("coverage --mean 3 --p1 0.2", "--p1 has no place in the design 'rate'"),
         ("coverage --design rate --poisson", "Poisson sample size"),
         ("compare", "give the sample size"),
+        ("plan --design rate --width 1", "give --rate"),
+        ("plan --rate -1 --width 1", "rate must be 0 or more"),
+        ("plan --rate 1 --width 1e-6", "beyond what is planned exactly"),
+        ("plan --rate 1 --margin 1 --power 0.8", "no sample size gives"),
+        ("plan --p-first-only 0.7 --p-second-only 0.6 --width 0.1", "which is over 1"),
+        ("plan --p-first-only 0.2 --p-second-only 0.1 --width 0.1 -m newcombe", "p_both"),
         ("plan --p 0.2", "give --width"),
         ("plan --p1 0.2 --width 0.1", "give --p2"),
     ],

@@ -48,26 +48,85 @@ def test_orderings_for_a_proportion(method, alpha):
             assert_first_accepted(p_value, bound, 0, alpha, (x, n))
 
 
+def window_of(ratios):
+    """Probabilities in long doubles, from the ratio of each to the one before it."""
+    chances = np.cumprod(np.r_[1, ratios])
+    return chances / chances.sum()
+
+
+def ranks_by(method, chances, best):
+    if method == "blaker":
+        return np.minimum(chances.cumsum(), chances[::-1].cumsum()[::-1])
+    return chances / best if method == "feldman_cousins" else chances
+
+
+def assert_is_the_edge(p_value, bound, step, alpha):
+    """A step is at most 1e-9 of the bound, and points inwards. It moves less than half a count."""
+    assert p_value(bound + step) > alpha
+    assert all(p_value(bound - k * step) <= alpha for k in (1, 2, 3, 5))
+
+
 @pytest.mark.parametrize("alpha", [0.05, 5.7e-7])
-def test_orderings_for_huge_counts(alpha):
-    """Two tails from SciPy, where the rival count is found by ranking a window in long doubles."""
-    x, n = 3e8, 1e9
-    bound = jconf.binomial_interval(x, n, "sterne", alpha=alpha).lower
-    y = np.arange(x, x - 200_000, -1).astype(np.longdouble)
+@pytest.mark.parametrize("method", ["sterne", "feldman_cousins", "blaker"])
+def test_orderings_for_a_huge_proportion(method, alpha):
+    x, n, reach = 3e8, 1e9, 200_000
+    y = np.arange(x - reach, x + reach // 3).astype(np.longdouble)
+    best = 1 / np.sqrt(y * (n - y))  # P(y) at p = y/n, by Stirling's formula, up to a constant
 
     def p_value(p):
-        logs = np.cumsum(np.log(y * (1 - np.longdouble(p)) / ((n - y + 1) * p)))
-        return stats.binom.sf(x - 1, n, p) + stats.binom.cdf(x - 1 - np.argmax(logs <= 0), n, p)
+        chances = window_of((n - y[:-1]) / y[1:] * p / (1 - np.longdouble(p)))
+        ranks = ranks_by(method, chances, best)
+        return chances[ranks <= ranks[reach]].sum()
 
-    assert p_value(bound * (1 - 1e-9)) <= alpha <= p_value(bound * (1 + 1e-9))
-    for method in ("lco", "feldman_cousins", "blaker"):
-        assert jconf.binomial_interval(x, n, method, alpha=alpha).lower == pytest.approx(
-            bound, abs=3 / n
-        )
-    for method in ("blaker", "feldman_cousins"):
-        assert jconf.rate_interval(1e9, 1, method, alpha=alpha) == pytest.approx(
-            jconf.rate_interval(1e9, 1, "mid_p", alpha=alpha), abs=1.5
-        )
+    bound = jconf.binomial_interval(x, n, method, alpha=alpha).lower
+    assert_is_the_edge(p_value, bound, 1e-10, alpha)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 5.7e-7])
+def test_lco_for_a_huge_proportion(alpha):
+    """Its window is Sterne's, or one count higher, and never has more counts than it needs."""
+    x, n, reach = 3e8, 1e9, 200_000
+    y = np.arange(x - reach, x + reach // 3).astype(np.longdouble)
+    bound = jconf.binomial_interval(x, n, "lco", alpha=alpha).lower
+    steps = np.array([-11, -9, -7, -5, -3, -1, 1]) * 2.5e-10
+    first, last = -np.inf, []
+    for p in bound + steps:
+        chances = window_of((n - y[:-1]) / y[1:] * p / (1 - np.longdouble(p)))
+        order = np.argsort(chances.astype(float), kind="stable")
+        accepted = y[order[chances[order].cumsum() > alpha]]
+        first = max(first, accepted.min())
+        last.append(first + len(accepted) - 1)
+    assert max(last[:-1]) < x <= last[-1]
+
+
+@pytest.mark.parametrize("alpha", [0.05, 5.7e-7])
+@pytest.mark.parametrize("method", ["feldman_cousins", "blaker"])
+def test_orderings_for_a_huge_rate(method, alpha):
+    x, reach = 1e9, 400_000
+    y = np.arange(x - reach, x + reach).astype(np.longdouble)
+
+    def p_value(mean):
+        chances = window_of(mean / y[1:])
+        ranks = ranks_by(method, chances, 1 / np.sqrt(y))
+        return chances[ranks <= ranks[reach]].sum()
+
+    lower, upper = jconf.rate_interval(x, 1, method, alpha=alpha)
+    bound, step = (lower, 0.1) if alpha == 0.05 else (upper, -0.1)
+    assert_is_the_edge(p_value, bound, step, alpha)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 5.7e-7])
+def test_baptista_pike_for_a_huge_table(alpha):
+    x1, n1, x2, n2, reach = 3e8, 1e9, 2e8, 8e8, 130_000
+    y = np.arange(x1 - reach, x1 + reach // 3).astype(np.longdouble)
+    others = x1 + x2 - y
+
+    def p_value(psi):
+        chances = window_of(psi * ((n1 - y) * others / ((y + 1) * (n2 - others + 1)))[:-1])
+        return chances[chances <= chances[reach]].sum()
+
+    found = jconf.two_proportion_interval(x1, n1, x2, n2, "minlike", "odds_ratio", alpha=alpha)
+    assert_is_the_edge(p_value, found.lower, 1e-9, alpha)
 
 
 def poisson_p_value(method, x, background, signal):
@@ -181,6 +240,28 @@ def test_made_exact(method, alpha, n):
                 assert p_value(np.array([abs(end - 1e-15)]))[0] > alpha
             elif abs(bound - end) > 1e-6:
                 assert_first_accepted(p_value, bound, end, alpha, x, points=40)
+
+
+def test_a_function_is_made_exact_like_its_name():
+    def by_hand(x, n, alpha):
+        reach = stats.norm.isf(alpha / 2) * np.sqrt(x * (n - x) / n**3)
+        return x / n - reach, x / n + reach
+
+    exact = jconf.make_exact(by_hand)
+    for side in ("two-sided", "upper"):
+        found, expected = (
+            jconf.binomial_interval(range(13), 12, method, side=side, level=0.9)
+            for method in (exact, "wald+exact")
+        )
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert exact(3, 12, 0.1) == pytest.approx(
+        jconf.binomial_interval(3, 12, "wald+exact", level=0.9)
+    )
+    assert jconf.exact_coverage(exact, 12, 0.3).interval.item() == "by_hand+exact"
+    with pytest.raises(ValueError, match="a name or a function"):
+        jconf.make_exact(3)
+    with pytest.raises(ValueError, match="for one proportion alone"):
+        jconf.rate_interval(3, 12, exact)
 
 
 def test_one_sided_exactness_gives_clopper_pearson_and_passes_only_shorten():
