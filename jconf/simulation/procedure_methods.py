@@ -26,6 +26,7 @@ from jconf.runtime.user_functions import (
     real_numbers,
     their_error,
 )
+from jconf.runtime.xla import stored
 from jconf.simulation.procedure_plan import Procedure
 from jconf.simulation.sampling.quick import across_lanes
 from jconf.simulation.simulators import Simulator
@@ -34,7 +35,7 @@ from jconf.two_samples.difference import find_method_for_two, weighted_sum, welc
 _USAGE = "method(*data, alpha)"
 _SECONDS_PER_HOST_CALL = 2e-4
 _SECONDS_PER_VALUE = 1e-8
-_BYTES_PER_VALUE = 256
+_BYTES_PER_VALUE = 128
 # A sum over a sample is one plain loop over the lanes, which a library call or a tree only slows.
 _OPTIONS = (
     *ARITHMETIC,
@@ -113,6 +114,8 @@ class _Methods:
         for label, function in self.functions:
             is_named = isinstance(getattr(function, "function", function), _OfMeans)
             rows.append(self._of(label, function, data, critical if is_named else alpha))
+        if self.are_traced:  # fused into their stack, the formulas would not vectorize
+            rows = stored(lambda: rows, alpha > 0)
         return xp.array([[xp.concatenate(end) for end in ends] for ends in rows], np.float64)
 
     def _of(self, label: str, function: Any, data: tuple[Any, ...], alpha: Array) -> list[Any]:

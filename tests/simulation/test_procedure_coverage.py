@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import jconf
 from jconf import procedure_coverage
+from jconf.numerics import vectorized
 from jconf.runtime.precision import float64
 from jconf.simulation import schedule
 from jconf.simulation.sampling import quick
@@ -95,7 +96,7 @@ def test_the_quick_draws_are_those_of_jax_random():
             jax.random.normal(key, (3, 2)),
             jax.vmap(lambda each: jax.random.bits(each, (2,), jnp.uint32))(keys),
             jax.nn.relu(jax.random.exponential(keys[1]) - 1),
-            jax.random.gamma(key, shape),
+            jax.random.gamma(key, shape, (7, 3)),
             shape,
         )
 
@@ -112,7 +113,9 @@ def test_the_quick_functions_keep_their_digits_and_their_special_values():
     x = np.r_[np.geomspace(1e-300, 1, 500), 1 - np.geomspace(2e-16, 1, 500), 0, 1e300, np.inf]
     x = np.r_[x, -x, np.nan]
     with float64(), np.errstate(all="ignore"):
-        found = jax.jit(lambda x: (quick.log(x), quick.log1p(x), quick.erf_inv(x)))(x)
+        found = jax.jit(lambda x: (vectorized.log(x), vectorized.log1p(x), vectorized.erf_inv(x)))(
+            x
+        )
         np.testing.assert_allclose(found, [np.log(x), np.log1p(x), special.erfinv(x)], rtol=1e-14)
 
 
