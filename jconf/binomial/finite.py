@@ -6,7 +6,6 @@ from typing import Any
 from jconf.arguments.numbers import rounded_to
 from jconf.binomial.methods import ALIASES
 from jconf.binomial.normal import score_bounds
-from jconf.counts.custom import accepts
 from jconf.counts.design import Design, Rule, count_rule, trial_rules
 from jconf.counts.kernel import Kernel, Shape, method
 from jconf.counts.methods import Catalogue
@@ -15,6 +14,7 @@ from jconf.numerics.hypergeometric import hypergeometric_tails
 from jconf.numerics.quantiles import tie_tolerance
 from jconf.numerics.roots import first_true, root
 from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.signatures import accepts, with_alpha_last
 from jconf.runtime.xla import exact_quotient
 
 
@@ -55,9 +55,10 @@ class FinitePopulation(Design):
 
     def taking_all_data(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """It is `f(x, n, alpha)`, and is told the `population=` if it has such a parameter."""
-        if accepts(function, 3, population=0):
-            return lambda x, n, population, alpha: function(x, n, alpha, population=population)
-        return lambda x, n, population, alpha: function(x, n, alpha)
+        interval = with_alpha_last(function, 2)
+        if accepts(function, 2, "population"):
+            return lambda x, n, population, alpha: interval(x, n, alpha, population=population)
+        return lambda x, n, population, alpha: interval(x, n, alpha)
 
 
 FINITE = FinitePopulation()

@@ -19,6 +19,7 @@ from jconf.exact.binomial.study import ExactStudy, plan_exact
 from jconf.results.frames import Tabular
 from jconf.runtime.jobs import as_one_of, run_jobs
 from jconf.runtime.progress import Progress, tracking
+from jconf.runtime.signatures import with_alpha_last
 
 _CRITERIA: dict[str, Callable[[Floats], Any]] = {
     "mean": lambda error: np.abs(error).mean(),
@@ -143,7 +144,9 @@ def _smoothed(method: Method, gamma: float) -> Method:
     if method.kernel is not None:
         return dataclasses.replace(method, setting=method.setting._replace(gamma=np.float64(gamma)))
 
+    function = with_alpha_last(method.function, 2)
+
     def with_pseudo_counts(x: Any, n: Any, alpha: float) -> Any:
-        return method.function(x + gamma, n + 2 * gamma, alpha)
+        return function(x + gamma, n + 2 * gamma, alpha)
 
     return dataclasses.replace(method, function=with_pseudo_counts)

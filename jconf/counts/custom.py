@@ -1,7 +1,6 @@
 """Calling a user's function for counts, whether it is JAX, NumPy or plain Python."""
 
 import functools
-import inspect
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats, with_nan_for_missing
 from jconf.runtime.batches import padded
 from jconf.runtime.precision import float64, float64_if_loaded
+from jconf.runtime.signatures import with_alpha_last
 from jconf.runtime.user_functions import first_that_works, note_long_work, their_error
 
 Function = Callable[..., Any]
@@ -46,6 +46,7 @@ def call_custom(
     confidence: Confidence,
 ) -> Floats:
     """`f(*data, alpha)` in two rows. Data that are not `asked` about give the whole range."""
+    f = with_alpha_last(f, len(data))
     request = _Request(
         [*data.values()], [name in outcomes for name in data], confidence.kernel_alpha
     )
@@ -64,16 +65,6 @@ def call_custom(
             "make it return an interval there, such as ({:g}, {:g})".format(*whole_range)
         )
     return np.clip(bounds, *whole_range, out=bounds)
-
-
-def accepts(function: Callable[..., Any], count: int, **keywords: Any) -> bool:
-    """Whether it can be called with so many arguments, and names these keywords."""
-    try:
-        signature = inspect.signature(function)
-        signature.bind(*range(count), **keywords)
-    except (TypeError, ValueError):
-        return False
-    return set(keywords) <= set(signature.parameters)
 
 
 def _try_each_way(f: Function, label: str, usage: str, request: _Request) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from jconf.arguments.numbers import Floats
 from jconf.runtime.compiling import compiled
 from jconf.runtime.precision import float64
+from jconf.runtime.signatures import with_alpha_last
 from jconf.runtime.user_functions import HostFunction, in_jax_or_on_host
 
 _HOST_SECONDS_PER_CALL = 2e-4
@@ -23,6 +24,7 @@ def check_function(
     calls: float = math.inf,
 ) -> Any:
     """A `Traced` or a `HostFunction`, once it gives two numbers for a few `samples()` of n."""
+    function = with_alpha_last(function, 1)
 
     def in_jax() -> Any:
         from jconf.mean.compiled import trace_function

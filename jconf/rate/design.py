@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from jconf.counts.custom import accepts
 from jconf.counts.design import Design, Rule, count_rule, exposure_rule
 from jconf.counts.kernel import CLOSED_FORM_SECONDS, Kernel
 from jconf.counts.setting import Bounds, Setting
 from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.signatures import accepts, with_alpha_last
 from jconf.runtime.xla import exact_quotient
 
 
@@ -57,14 +57,15 @@ class Rate(Design):
 
     def taking_all_data(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """It may be `f(x, exposure, alpha)`, with or without `background=`, or `f(x, alpha)`."""
-        if accepts(function, 3, background=0):
-            return lambda x, exposure, background, alpha: function(
+        is_for_the_mean = not accepts(function, 2) and accepts(function, 1)
+        method = with_alpha_last(function, 1 if is_for_the_mean else 2)
+        if accepts(function, 2, "background"):
+            return lambda x, exposure, background, alpha: method(
                 x, exposure, alpha, background=background
             )
-        is_for_the_mean = not accepts(function, 3) and accepts(function, 2)
 
         def less_the_background(x: Any, exposure: Any, background: Any, alpha: float) -> Any:
-            ends = function(x, alpha) if is_for_the_mean else function(x, exposure, alpha)
+            ends = method(x, alpha) if is_for_the_mean else method(x, exposure, alpha)
             if not hasattr(ends, "__len__") or any(_is_float32(end) for end in ends):
                 return ends  # to be reported
             unit = exposure if is_for_the_mean else 1

@@ -12,6 +12,7 @@ from jconf.numerics.ragged import ranges_joined
 from jconf.resample.draws import Grouping
 from jconf.resample.rows import multiplicities
 from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.signatures import parameters_of
 
 # scikit-learn's own `weights` are something else, so its name for ours comes first.
 _NAMES_OF_WEIGHTS = ("sample_weight", "weights")
@@ -99,18 +100,11 @@ class Given(NamedTuple):
         ]
 
 
-def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    try:
-        return dict(inspect.signature(function).parameters)
-    except (TypeError, ValueError):
-        return {}
-
-
 def _required(function: Callable[..., Any]) -> list[str]:
     """The positional parameters that need a sample or its weights."""
     return [
         name
-        for name, each in _parameters(function).items()
+        for name, each in parameters_of(function).items()
         if each.kind in _POSITIONAL and each.default is each.empty and name != "axis"
     ]
 
@@ -118,7 +112,7 @@ def _required(function: Callable[..., Any]) -> list[str]:
 def takes_samples(function: Callable[..., Any], count: int, is_weighted: bool) -> bool:
     """Whether it has SciPy's form, with an argument for each of so many samples."""
     needed = [name for name in _required(function) if name not in _NAMES_OF_WEIGHTS]
-    has_rest = any(each.kind is each.VAR_POSITIONAL for each in _parameters(function).values())
+    has_rest = any(each.kind is each.VAR_POSITIONAL for each in parameters_of(function).values())
     return len(needed) in (count, count + is_weighted) or (has_rest and len(needed) != 1)
 
 
@@ -133,7 +127,7 @@ class Call:
 
     @classmethod
     def of(cls, function: Callable[..., Any], samples: int, is_weighted: bool) -> "Call":
-        parameters, weights_as = _parameters(function), None
+        parameters, weights_as = parameters_of(function), None
         if is_weighted:
             names = [*filter(parameters.__contains__, _NAMES_OF_WEIGHTS)]
             weights_as = next(iter([*names, *_required(function)[samples:]]), None)

@@ -22,10 +22,10 @@ from jconf.resample.sources import FEWER_RESAMPLES, Whole, count_enumerated
 from jconf.resample.variants import VARIANTS
 from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.routes import HOST, Route, choose_route
+from jconf.runtime.signatures import has_axis
 from jconf.runtime.user_functions import (
     HostFunction,
     first_that_works,
-    has_axis,
     in_jax_or_on_host,
     note_if_long,
     note_long_work,

@@ -1,7 +1,6 @@
 """Calling a user's function: compiled if JAX can trace it, and otherwise on the host."""
 
 import dataclasses
-import inspect
 import sys
 import timeit
 from collections.abc import Callable, Sequence
@@ -13,6 +12,7 @@ from jconf.arguments.numbers import Floats, with_nan_for_missing
 from jconf.arguments.warning import warn
 from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.routes import choose_route
+from jconf.runtime.signatures import has_axis
 
 Result = TypeVar("Result")
 
@@ -77,13 +77,6 @@ def in_jax_or_on_host(
     if is_plain and host_seconds < np.inf and choose_route(host_seconds, _PATIENCE).is_host:
         return first_that_works([called, traced], telling=0)
     return first_that_works([traced, called])
-
-
-def has_axis(function: Callable[..., Any]) -> bool:
-    try:
-        return "axis" in inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return False
 
 
 def real_numbers(result: Any) -> Floats | None:

@@ -18,6 +18,7 @@ from jconf.mean.moments import sample_moments
 from jconf.numerics.student import read_student, tabulate_student
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.compiling import ARITHMETIC
+from jconf.runtime.signatures import with_alpha_last
 from jconf.runtime.tracing import Traced, trace
 from jconf.runtime.user_functions import (
     first_that_works,
@@ -161,6 +162,7 @@ def check_procedures(
             method = _named(method, shapes or examples()[0], shapes is not None)
             if shapes is not None and targets.size == 1:
                 return Traced(method, b"")  # it needs no trying, and reads no global variable
+        method = with_alpha_last(method, len(shapes or examples()[0]))
 
         def in_jax() -> Traced:
             ways = (method, AtAlpha(method, confidence.kernel_alpha))

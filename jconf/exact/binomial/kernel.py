@@ -15,6 +15,7 @@ from jconf.binomial.methods import parse_method
 from jconf.exact.families import BINOMIAL
 from jconf.results.frames import Tabular
 from jconf.runtime.precision import as_floats
+from jconf.runtime.signatures import with_alpha_last
 
 LARGEST_N = 10**7
 
@@ -118,7 +119,8 @@ def _bounds(method: Any, x: Array, n: Array, alpha: Array) -> tuple[Array, Array
         return bounds_at_alpha(kernel, x, n, alpha, smoothing)
     x, n, _ = jnp.broadcast_arrays(x, n, alpha)
     alpha = alpha[0] if alpha.shape == (1,) else jnp.broadcast_to(alpha, x.shape)
-    lower, upper = (jnp.asarray(end, x.dtype) for end in method(x, jnp.maximum(n, 1), alpha))
+    ends = with_alpha_last(method, 2)(x, jnp.maximum(n, 1), alpha)
+    lower, upper = (jnp.asarray(end, x.dtype) for end in ends)
     return jnp.where(n == 0, 0, clipped(lower)), jnp.where(n == 0, 1, clipped(upper))
 
 
