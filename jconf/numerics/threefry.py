@@ -7,6 +7,7 @@ from jconf.runtime.arrays import Array, namespace
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _KEY_PARITY = np.uint32(0x1BD11BDA)
 _GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+_LARGEST_QUICK_LIMIT = 2**13
 
 
 def threefry(key: Array, left: Array, right: Array) -> tuple[Array, Array]:
@@ -47,11 +48,29 @@ def splitmix(state: Array, position: Array) -> Array:
 
     Ten times cheaper than Threefry, but it has no key: give each stream a random state.
     """
+    bits = _mixed(state, position)
+    bits ^= bits >> 31
+    return bits
+
+
+def splitmix_below(limit: Array, state: Array, position: Array) -> Array:
+    """`index_below(limit, splitmix(state, position))`, which NumPy can do in fewer passes."""
+    bits = _mixed(state, position)
+    if namespace(limit, bits).is_host and np.ndim(limit) == 0 and limit <= _LARGEST_QUICK_LIMIT:
+        # The top 31 bits are final, and the others matter only if they can carry into the index.
+        scaled = bits >> 33
+        scaled *= np.uint64(2 * limit)
+        if scaled.ravel().view(np.uint32).max() < 2**32 - 2 * int(limit):
+            scaled >>= 32
+            return scaled.view(np.int64)
+    return index_below(limit, bits ^ bits >> 31)
+
+
+def _mixed(state: Array, position: Array) -> Array:
     xp = namespace(state, position)
     bits = state + (xp.asarray(position).astype(xp.uint64) + 1) * _GOLDEN_STEP
     bits ^= bits >> 30
     bits *= np.uint64(0xBF58476D1CE4E5B9)
     bits ^= bits >> 27
     bits *= np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> 31
     return bits

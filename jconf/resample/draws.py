@@ -7,7 +7,7 @@ import numpy as np
 
 from jconf.arguments.design import Design
 from jconf.arguments.numbers import Floats, Integers
-from jconf.numerics.threefry import index_below, joined, splitmix, threefry
+from jconf.numerics.threefry import joined, splitmix_below, threefry
 from jconf.runtime.arrays import Array, namespace
 
 Scheme = Literal["bootstrap", "split_sample"]
@@ -105,7 +105,7 @@ def drawn_rows(
 ) -> Array:
     """The row that each bootstrap resample holds at a position."""
     if strata is None:
-        return index_below(n, splitmix(states, position))
+        return splitmix_below(n, states, position)
     own = strata.at(namespace(states).minimum(position, n - 1))
     return own.first + drawn_rows(states, position, own.size)
 

@@ -20,6 +20,10 @@ _TERMS_AT_ONCE = 2**15
 _FEWEST_LANES_TO_DROP = 16
 _FEWEST_LANES_TO_SHARE = 64
 
+# Until glibc has seen a block this large freed, it gives the memory of NumPy's temporary arrays
+# back to the system after each step. Asking for it again makes a new process up to 3 times as slow.
+np.empty(2**24, np.uint8)
+
 
 def namespace(*values: Array) -> Any:
     for value in values:
