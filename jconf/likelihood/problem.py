@@ -38,7 +38,7 @@ from jconf.likelihood.scales import Scale
 from jconf.likelihood.single import CompiledObjective, choose_route_of_fit
 from jconf.likelihood.status import Status
 from jconf.likelihood.trust_region import approach
-from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
+from jconf.runtime.compiling import run_compiled
 from jconf.runtime.devices import active_devices
 from jconf.runtime.routes import DEVICE, HOST, Route, choose_route
 from jconf.runtime.user_functions import first_that_works
@@ -73,8 +73,8 @@ class Problem:
         setting = self.request.setting._replace(sign=sign)
         if not self.route.is_host:
             plan = stage, static, self.model, self.devices
-            operands = setting, data, own, common
-            found = run_compiled(stages.compiled_stage, MANY_SMALL_STEPS, plan, *operands)
+            operands, options = (setting, data, own, common), stages.options_for(self.model)
+            found = run_compiled(stages.compiled_stage, options, plan, *operands)
             return jax.tree.map(np.asarray, found)
         stage = stages.with_static(stage, static)
         if self.devices is None:

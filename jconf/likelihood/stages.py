@@ -16,12 +16,14 @@ from jconf.likelihood.derivatives import Objective, Quantities
 from jconf.likelihood.newton import Box
 from jconf.likelihood.program import Model, objective_in_jax
 from jconf.likelihood.single import objective_on_host
+from jconf.runtime.compiling import MANY_SMALL_STEPS, WIDE_VECTORS, Options
 from jconf.runtime.devices import across_devices
 from jconf.runtime.threads import without_blas_threads
 
 Stage = Callable[..., Any]
 
 _SIZE_FOR_BLAS_THREADS = 32
+_LONGEST_PLAIN_SUM = 1024
 
 
 class Setting(NamedTuple):
@@ -62,6 +64,13 @@ def each_on_host(
 
     results = [on_host(stage, model, setting, r, *row_of(n), *common) for n, r in enumerate(rows)]
     return jax.tree.map(lambda *each: np.array(each), *results)
+
+
+def options_for(model: Model) -> Options:
+    """A sum in one loop is quicker than a tree of sums, but a long one would lose digits."""
+    is_short = model.largest_array <= _LONGEST_PLAIN_SUM
+    plain_sums = (("xla_disable_hlo_passes", "tree_reduction_rewriter"),)
+    return MANY_SMALL_STEPS + WIDE_VECTORS + plain_sums * is_short
 
 
 def compiled_stage(

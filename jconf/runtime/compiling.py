@@ -24,10 +24,9 @@ MANY_SMALL_STEPS: Options = (
 QUICK_TO_COMPILE: Options = (*MANY_SMALL_STEPS, ("xla_backend_optimization_level", 1))
 """For a program that runs for less time than it takes to compile."""
 
-ARITHMETIC: Options = (
-    ("xla_cpu_prefer_vector_width", 512),
-    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
-)
+WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
+
+ARITHMETIC: Options = (*WIDE_VECTORS, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
 """For long runs of arithmetic that fit the cache: wide vectors, and no waking of other threads."""
 
 

@@ -25,7 +25,7 @@ from jconf.likelihood.program import Model
 from jconf.likelihood.report import Rows, fit_of, spread
 from jconf.likelihood.result import LikelihoodFit, LikelihoodWarning
 from jconf.likelihood.status import Status
-from jconf.runtime.compiling import MANY_SMALL_STEPS, run_compiled
+from jconf.runtime.compiling import run_compiled
 from jconf.runtime.devices import across_devices, active_devices
 from jconf.runtime.jobs import run_jobs, speed_of
 from jconf.runtime.progress import Progress, tracking
@@ -85,7 +85,7 @@ class _Radii:
             if simulator.runs_on_host:
                 own = simulator.block(key, own, truth)
             common = key, truth, setting, hypothesis
-            return np.asarray(run_compiled(_of_block, MANY_SMALL_STEPS, plan, own, common))
+            return np.asarray(run_compiled(_of_block, stages.options_for(model), plan, own, common))
 
         first, *rest = numbers[::block]  # compile once, here, and not in every thread
         each = map if simulator.runs_on_host else on_all_cores

@@ -126,7 +126,8 @@ def fitting(
 
     is_calibrated = CALIBRATED in fits.methods
     if not model.needs_host and not is_calibrated:
-        return Procedure(list(methods), fits, inputs, seconds_per_fit(model), bytes_per_fit(model))
+        costs = seconds_per_fit(model), bytes_per_fit(model)
+        return Procedure(list(methods), fits, inputs, *costs, stages.options_for(model))
     simulated = READINGS_PER_END * calibration_reps * is_calibrated
     each_end = SECONDS_ON_HOST * model.size + simulated * seconds_per_fit(model)
     on_host = _HostFits(fits, simulator, request, confidence, calibration_reps)
