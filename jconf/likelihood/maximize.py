@@ -46,7 +46,7 @@ class Climb(NamedTuple):
     has_stalled: Array
     first_value: Array
     steps: Array
-    done: Array
+    done: Array  # an int16, since XLA would write a bool over another, in a loop without vectors
 
     def is_stationary(self) -> Array:
         xp = namespace(self.trial)
@@ -134,15 +134,15 @@ def maximize(
         )
         at_kink = climb.at_kink | (at_kink & ~better)
         plateau, stalling = (plateau_edge, on_plateau, fading), (anchor, has_stalled)
-        tally = xp.where(first, best.value, climb.first_value), climb.steps + 1, done
+        tally = xp.where(first, best.value, climb.first_value), climb.steps + 1, xp.int16(done)
         return Climb(best, step, trial, stretch, at_kink, *plateau, *stalling, *tally)
 
     zeros, one, no = xp.zeros_like(start), xp.ones((), start.dtype)[()], xp.bool_(False)
     unknown = Local(start, -xp.inf * one, zeros, xp.diag(zeros))
     step, none = Step(zeros, one, zeros > 0, no), xp.int32(0)
     plateau = zeros * xp.nan, no, none
-    climb = Climb(unknown, step, start, one, no, *plateau, start, no, unknown.value, none, skip)
-    return iterate(lambda climb: ~climb.done, advance, climb, start)
+    climb = Climb(unknown, step, start, one, no, *plateau, start, no, unknown.value, none, xp.int16(skip))
+    return iterate(lambda climb: climb.done == 0, advance, climb, start)
 
 
 def plateau_height(like: Array) -> float:
