@@ -86,16 +86,14 @@ def _bends_as_promised(
     distances = [eps**0.2, eps**0.36] if objective.is_exact else [eps**0.1, eps**0.2]
     least = xp.maximum(resolution, 30 * noise)
 
-    def check(offset: Array) -> tuple[Array, Array, Array]:
+    def check(offset: Array) -> tuple[Array, Array]:
         offset = xp.sign(offset) * xp.maximum(xp.abs(offset), least)
         probe = point + offset * stride
-        value, slope_there = objective.along(probe, stride, 1)
-        return value, (slope_there - slope) / (offset * second), box.holds(probe).all()
+        ratio = (objective.along(probe, stride, 1)[1] - slope) / (offset * second)
+        return xp.abs(ratio - 1) < 0.25, box.holds(probe).all()
 
     def holds_at(distance: Array) -> Array:
-        values, ratios, counts = xp.map(check, xp.array([-1.0, 1.0], point.dtype) * distance)
-        # Asking for the values too is quicker: XLA vectorizes only terms that two sums share.
-        agrees = (xp.abs(ratios - 1) < 0.25) & ~xp.isnan(values)
+        agrees, counts = xp.map(check, xp.array([-1.0, 1.0], point.dtype) * distance)
         return (second < 0) & counts.any() & (agrees | ~counts).all()
 
     if len(point) == 1:
