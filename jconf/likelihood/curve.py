@@ -10,19 +10,19 @@ from jconf.arguments.numbers import Floats, grid_axis
 from jconf.arguments.warning import warn
 from jconf.likelihood.chunks import chunk_length, filled, in_chunks, take_chunk
 from jconf.likelihood.data import batch_length
-from jconf.likelihood.derivatives import Objective, Quantities, epsilon, iterate, pick, select
-from jconf.likelihood.held import Profile, Trail, margin_at
+from jconf.likelihood.derivatives import Objective, Quantities, epsilon, pick
+from jconf.likelihood.held import Profile, margin_at
 from jconf.likelihood.newton import Box, size_of
 from jconf.likelihood.peak import Peak
 from jconf.likelihood.problem import Problem
 from jconf.likelihood.result import LikelihoodFit, LikelihoodWarning
+from jconf.likelihood.ridges import follow
 from jconf.likelihood.status import Status
 from jconf.results.frames import Tabular
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.precision import float64
 
 _POINTS_PER_SIDE = 50
-_MOST_STRIDES, _MOST_FAILURES = 400, 40
 
 
 class _Curve(NamedTuple):
@@ -113,40 +113,9 @@ def _walk(objective: Objective, quantities: Quantities, peak: Peak, grid: Array)
         is_wanted = is_allowed & (outward * (targets - margin.centre) >= 0)
         state = profile.set_out(peak, margin, outward * first), first
         return xp.scan(
-            lambda state, row: _follow(profile, *state, *row), state, (targets, is_wanted)
+            lambda state, row: follow(profile, *state, *row), state, (targets, is_wanted)
         )[1]
 
     rows = xp.array([-1.0, 1.0]), *(xp.stack([a[::-1], a]) for a in (targets, is_allowed))
     below, above = xp.map(one_side, rows)
     return xp.where(targets < margin.centre, below[::-1], above)
-
-
-def _follow(
-    profile: Profile, trail: Trail, stride: Array, target: Array, is_wanted: Array
-) -> tuple[tuple[Trail, Array], Array]:
-    """The profile at `target`, reached in strides that are short enough not to lose the ridge."""
-    xp = namespace(target)
-
-    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        trail, stride, _, strides, failures, done = state
-        origin = pick(trail.base, profile.chosen)
-        trial = xp.clip(target, origin - stride, origin + stride)
-        start = trail.predict(profile.chosen, trial, profile.domain)
-        here, tried = profile.at(start, done), xp.abs(trial - origin)
-        onward, has_jumped = trail.onward(here, start)
-        is_good = here.is_maximal & ~has_jumped
-        longer = xp.where(here.was_hard, stride, xp.maximum(stride, 2 * tried))
-        has_arrived, failures = is_good & (trial == target), failures + ~is_good
-        return (
-            select(is_good & (tried > 0), onward, trail),
-            xp.where(is_good, longer, xp.where(tried > 0, tried / 4, stride)),
-            xp.where(has_arrived, here.value, xp.nan),
-            strides + 1,
-            failures,
-            has_arrived | (strides >= _MOST_STRIDES) | (failures >= _MOST_FAILURES),
-        )
-
-    state = trail, stride, target * xp.nan, xp.int32(0), xp.int32(0), ~is_wanted | (stride == 0)
-    trail, stride, value, *_ = iterate(lambda state: ~state[-1], advance, state, target)
-    # Beyond a value that could not be reached, the others would only fail as slowly.
-    return (trail, xp.where(is_wanted & xp.isnan(value), 0.0, stride)), value

@@ -141,7 +141,9 @@ def maximize(
     unknown = Local(start, -xp.inf * one, zeros, xp.diag(zeros))
     step, none = Step(zeros, one, zeros > 0, no), xp.int32(0)
     plateau = zeros * xp.nan, no, none
-    climb = Climb(unknown, step, start, one, no, *plateau, start, no, unknown.value, none, xp.int16(skip))
+    climb = Climb(
+        unknown, step, start, one, no, *plateau, start, no, unknown.value, none, xp.int16(skip)
+    )
     return iterate(lambda climb: climb.done == 0, advance, climb, start)
 
 

@@ -65,6 +65,8 @@ class OneFit:
     def ends(self, method: str, confidence: Confidence) -> Ends:
         for _ in range(_MOST_MOVES):
             found = self.problem.find_ends(self.problem.data, self.peak, method, confidence)
+            if method == "profile" and self.problem.model.size > 1:
+                found = self.problem.second_look(self.peak, found, confidence.z)
             seen = found.status == Status.HIGHER_MAXIMUM
             if not seen.any() or not any(map(self._go_on_from, found.points[seen])):
                 break

@@ -34,6 +34,7 @@ from jconf.likelihood.peak import Peak, find_peak, is_higher, step_inside, stop_
 from jconf.likelihood.profile import End, profile_end
 from jconf.likelihood.program import ALL_DERIVATIVES, Model
 from jconf.likelihood.request import Request, check_request, inside
+from jconf.likelihood.ridges import second_look
 from jconf.likelihood.scales import Scale
 from jconf.likelihood.single import CompiledObjective, choose_route_of_fit
 from jconf.likelihood.status import Status
@@ -104,6 +105,11 @@ class Problem:
         """One end for one quantity of a single data set."""
         arguments = peak, number, np.float64(outward), np.float64(z), np.True_
         return self.run(profile_end, (), self.data, *arguments)
+
+    def second_look(self, peak: Peak, found: Ends, z: float) -> Ends:
+        """At the profile's ends for a single data set."""
+        start = step_inside(self.start, self.request.box)
+        return self.alone().run(second_look, (), self.data, peak, found, start, np.float64(z))
 
     def approach(self, data: Any) -> Floats:
         """A second start, from the trust region."""

@@ -113,8 +113,12 @@ def profile_end(
     outward: Array,
     z: Array,
     wanted: Array,
+    inside: Array | None = None,
 ) -> End:
-    """One end for the quantity in row `number` of the peak's margins."""
+    """One end for the quantity in row `number` of the peak's margins.
+
+    The search sets out from the peak, or from `inside`, a point of the profile above the cut-off.
+    """
     xp, margin = namespace(peak.point), margin_at(peak, number)
     profile = Profile.of(
         objective, quantities, quantities.indices[number], peak.domain, peak.widths
@@ -134,7 +138,11 @@ def profile_end(
         (is_lost_in_rounding(peak.value), Status.NOT_CONVERGED),
         otherwise=_SEARCHING,
     )
-    end = _search(profile, side, profile.set_out(peak, margin, outward * first_step), status)
+    if inside is None:
+        end = _search(profile, side, profile.set_out(peak, margin, outward * first_step), status)
+    else:
+        side = side._replace(first_step=1.01 * xp.abs(pick(inside, side.chosen) - side.estimate))
+        end = _search(profile, side, Trail(inside, inside, inside), status, steps=1)
     point = end.point[: len(peak.point)]
     if profile.function is None:
         return end
@@ -151,7 +159,7 @@ def is_lost_in_rounding(value: Array) -> Array:
     return rounding_of(value) > epsilon(value) ** 0.15
 
 
-def _search(profile: Profile, side: _Side, trail: Trail, status: Array) -> End:
+def _search(profile: Profile, side: _Side, trail: Trail, status: Array, steps: int = 0) -> End:
     """Newton's method on the root of the deviance, which is nearly straight, within a bracket."""
     xp = namespace(side.z)
 
@@ -178,7 +186,7 @@ def _search(profile: Profile, side: _Side, trail: Trail, status: Array) -> End:
         last_step=endless,
         last_descent=endless * xp.nan,
         reach=endless,
-        steps=xp.int32(0),
+        steps=xp.int32(steps),
         unfinished=xp.int32(0),
         at_edge=xp.bool_(False),
         result=End(side.limit, status, trail.base),

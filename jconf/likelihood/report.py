@@ -53,11 +53,15 @@ def spread(request: Request, values: Any) -> Any:
 
 def _with_the_others(request: Request, rows: Rows) -> tuple[Any, ...]:
     """A parameter that was not asked for has its bounds as ends, and a fixed one its value."""
-    is_fixed, batch = ~np.isnan(request.held), np.shape(rows.value)
-    estimate = request.whole(np.where(np.isnan(rows.value)[..., None], np.nan, rows.point))
-    se = np.zeros_like(estimate)
-    se[..., request.free] = np.sqrt(np.diagonal(rows.covariance, axis1=-2, axis2=-1))
-    ends = np.tile(np.where(is_fixed, request.held, np.stack(request.bounds)), (*batch, 1, 1))
+    is_fixed, batch = ~np.isnan(request.constants), np.shape(rows.value)
+    estimate = np.tile(request.constants, (*batch, 1))
+    se, ends = np.zeros_like(estimate), np.stack([estimate, estimate], axis=-2)
+    if request.of is None:
+        estimate = request.whole(np.where(np.isnan(rows.value)[..., None], np.nan, rows.point))
+        se[..., request.free] = np.sqrt(np.diagonal(rows.covariance, axis1=-2, axis2=-1))
+        ends = np.where(is_fixed, ends, np.stack(request.bounds))
+    else:
+        estimate[..., request.places] = rows.estimate
     status = np.tile(np.where(is_fixed, Status.FIXED, Status.NOT_REQUESTED), (*batch, 2, 1))
     # Without a maximum, no estimate may pass for ok.
     failure = np.asarray(rows.peak_status)[..., None, None]

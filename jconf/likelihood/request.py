@@ -1,5 +1,6 @@
 """What a fit is asked for: which parameters are free, and which quantities get an interval."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -34,6 +35,7 @@ class Request:
     places: Integers  # of the quantities among the results
     limits: Box  # of the quantities
     scales: tuple[Scale, ...]
+    constants: Floats  # the value of each result that fixed parameters settle, and otherwise NaN
 
     @property
     def free(self) -> Integers:
@@ -85,14 +87,23 @@ class Request:
         if len(places) > 1:
             names = ", ".join(results.labels[place] for place in places[:8])
             raise ValueError(f"a profile is of one parameter; choose from {names}")
-        if not is_result and places[0] in self.fixed:
+        constants = self.constants if is_result else self.held
+        if not np.isnan(constants[places[0]]):
             raise ValueError(f"{results.labels[places[0]]} is fixed, and so has no profile")
         limits = Box(*np.array([[-np.inf], [np.inf]]))
         if not is_result:
             limits = Box(*(side[places] for side in self.bounds))
         of, scales = self.of if is_result else None, (SCALES["identity"],)
         return Request(
-            self.layout, self.held, self.bounds, of, results, np.array(places), limits, scales
+            self.layout,
+            self.held,
+            self.bounds,
+            of,
+            results,
+            np.array(places),
+            limits,
+            scales,
+            constants,
         )
 
     def _is_parameter_only(self, key: str) -> bool:
@@ -114,18 +125,23 @@ def check_request(
         raise ValueError("give of or parameters, not both; of can return any of the parameters too")
     held = check_fixed(layout, fixed)
     start = np.where(np.isnan(held), start, held)
-    model, results, own_scale = None, layout, scale
+    model, results, own_scale, constants = None, layout, scale, held
     if of is not None:
         first_box = Box(*flat_bounds(layout, bounds, flat_scales(layout, None), np))
         model, results = check_of(of, layout, _fixed(held), inside(start, held, first_box))
+        constants = _constants(of, layout, results, inside(start, held, first_box), held)
         own_scale, scale = _divide_scale(scale, layout, results)
     box = Box(*flat_bounds(layout, bounds, flat_scales(layout, own_scale), np))
     check_within("fixed", layout, np.where(np.isnan(held), np.clip(start, *box), held), *box)
     scales = flat_scales(results, scale)
-    places = np.arange(results.size) if model else np.array(check_chosen(layout, parameters, held))
+    places = (
+        np.flatnonzero(np.isnan(constants))
+        if model
+        else np.array(check_chosen(layout, parameters, held))
+    )
     limits = Box(*flat_bounds(results, None, scales, np)) if model else box
     limits, scales = Box(*(side[places] for side in limits)), tuple(scales[i] for i in places)
-    request = Request(layout, held, box, model, results, places, limits, scales)
+    request = Request(layout, held, box, model, results, places, limits, scales, constants)
     if set(scales) <= set(SCALES.values()):
         return request
     scales = check_own_scales(scales, request.labels, request.quantities_at(start))
@@ -140,6 +156,20 @@ def inside(start: Floats, held: Floats, box: Box) -> Floats:
 
 def _fixed(held: Floats) -> tuple[int, ...]:
     return tuple(np.flatnonzero(~np.isnan(held)).tolist())
+
+
+def _constants(of: Any, layout: Layout, results: Layout, start: Floats, held: Floats) -> Floats:
+    """The elements of `of` that stay the same even where the free parameters are NaN or huge."""
+    constants = np.full(results.size, np.nan)
+    if _fixed(held):
+        points = (np.where(np.isnan(held), free, held) for free in (start, np.nan, 1e30, -1e30))
+        # A function that raises at such values has not been shown to ignore them.
+        with np.errstate(all="ignore"), contextlib.suppress(Exception):
+            values = np.array([results.flatten(of(layout.unflatten(p)), np) for p in points])
+            constants = np.where((values == values[0]).all(axis=0), values[0], np.nan)
+    if not np.isnan(constants).any():
+        raise ValueError("of depends only on fixed parameters, and so has no interval")
+    return constants
 
 
 def _divide_scale(scale: Any, layout: Layout, results: Layout) -> tuple[Any, Any]:

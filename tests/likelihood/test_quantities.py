@@ -88,6 +88,18 @@ def test_fixed_parameters_whose_new_values_compile_nothing(compilations):
     assert not compilations
 
 
+def test_a_function_that_the_fixed_parameters_settle_is_fixed():
+    def of(theta):
+        return {"variance": theta["sigma"] ** 2, "top": jnp.maximum(theta["mu"], theta["sigma"])}
+
+    options = {"fixed": {"sigma": 3}, "method": "wald"}
+    fit = likelihood_interval(normal, INIT, HOURS, of=of, **options)
+    assert fit.lower == {"variance": 9, "top": pytest.approx(MEAN - Z * 3 / np.sqrt(12))}
+    assert (fit.upper["variance"], fit.upper_status["variance"], bool(fit.ok)) == (9, "fixed", True)
+    with pytest.raises(ValueError, match="depends only on fixed"):
+        likelihood_interval(normal, INIT, HOURS, of=lambda theta: theta["sigma"], **options)
+
+
 def overlapping(theta, curved):
     joint = jnp.where(curved, theta[0] * theta[1], theta[0] + theta[1])
     return -((joint - 3) ** 2 + (theta[2] - joint) ** 2) / 2

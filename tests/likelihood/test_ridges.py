@@ -64,21 +64,35 @@ def two_exponentials(b, y):
     return -8 * jnp.log(jnp.sum(residuals(b, y) ** 2))
 
 
+def deviance_from(start, fit, place, end, y):
+    climb = optimize.least_squares(
+        lambda rest: residuals(np.insert(rest, place, end), y, np),
+        np.delete(start, place),
+        method="lm",
+    )
+    return 2 * fit.loglik + 16 * np.log(2 * climb.cost)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", [12, 40])
+def test_no_end_is_found_where_a_long_stride_has_lost_the_ridge(seed):
+    truth = np.array([3, 1, 2, 0.4])
+    y = np.random.default_rng(seed).normal(size=16) / 10 - residuals(truth, 0, np)
+    fit = likelihood_interval(two_exponentials, truth, y, method="profile", parameters=2)
+    assert {fit.lower_status[2], fit.upper_status[2]} <= {"found", "unbounded"}
+    for end in filter(np.isfinite, (fit.lower[2], fit.upper[2])):
+        least = min(deviance_from(start, fit, 2, end, y) for start in (fit.estimate, truth))
+        assert least > Z**2 - 1e-4
+
+
 def test_each_end_for_two_exponentials_is_on_the_highest_ridge():
     truth = np.array([3, 1, 2, 0.4])
     y = np.random.default_rng(6).normal(size=(3, 16))[2] / 10 - residuals(truth, 0, np)
     fit = likelihood_interval(two_exponentials, truth, y, method="profile")
     assert fit.ok.all()
     for place, end in [*enumerate(fit.lower), *enumerate(fit.upper)]:
-        costs = [
-            optimize.least_squares(
-                lambda rest: residuals(np.insert(rest, place, end), y, np),  # noqa: B023
-                np.delete(start, place),
-                method="lm",
-            ).cost
-            for start in (fit.estimate, truth, fit.estimate[[2, 3, 0, 1]])
-        ]
-        *in_order, swapped = 2 * fit.loglik + 16 * np.log(2 * np.array(costs)) - Z**2
+        starts = fit.estimate, truth, fit.estimate[[2, 3, 0, 1]]
+        *in_order, swapped = (deviance_from(each, fit, place, end, y) - Z**2 for each in starts)
         assert min(in_order) > -1e-4
         # An end may also lie on the ridge on which the two terms have changed places.
         assert min(abs(min(in_order)), abs(swapped)) < 1e-4
