@@ -218,9 +218,11 @@ def _record(
     xp = namespace(side.z)
     base, second, _ = search.trail
     tried, width = (xp.abs(search.trial - x) for x in (pick(base, side.chosen), search.outside))
+    # Off the ridge the slope is that of the ridge's side, and a fall from it is no levelling off.
+    descent = xp.where(here.is_maximal, reading.descent, xp.nan)
     narrowed = search._replace(
         outside=xp.where(reading.is_outside, search.trial, search.outside),
-        descent=xp.where(reading.is_inside, reading.descent, search.descent),
+        descent=xp.where(reading.is_inside, descent, search.descent),
         reach=xp.where(reading.has_failed, tried / 4, xp.maximum(search.reach, 2 * tried)),
         steps=search.steps + 1,
     )

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 from jconf import likelihood_interval
 from tests.likelihood.models import Z
@@ -33,6 +33,21 @@ def test_a_flood_level_as_a_parameter():
     # SciPy's Nelder-Mead, profiling over the location and the shape, gives 44194.3.
     assert (fit.upper[0], fit.upper_status[0]) == (pytest.approx(44194.3, abs=0.05), "found")
     assert fit.profile(0, [44194.3]).deviance == pytest.approx(Z**2, abs=1e-5)
+
+
+def test_a_ridge_that_is_regained_has_not_levelled_off():
+    floods = stats.genextreme.ppf(np.random.RandomState(24).uniform(size=25), -0.2028, 120, 47.83)
+    floods = floods.round()
+    fit = likelihood_interval(by_level, [800, 50, 0.2], floods, method="profile", parameters=0)
+    assert fit.upper_status[0] == "found"
+
+    def cost(rest):
+        location, shape = rest
+        scale = (fit.upper[0] - location) / growth(shape)
+        return -stats.genextreme.logpdf(floods, -shape, location, scale).sum()
+
+    least = optimize.minimize(cost, [120, 1.2], method="Nelder-Mead", tol=1e-9).fun
+    assert 2 * (fit.loglik + least) == pytest.approx(Z**2, abs=1e-6)
 
 
 def quotient(b, x, y):
