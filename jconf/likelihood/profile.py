@@ -297,6 +297,9 @@ def _judge(
 
     is_level = xp.abs(reading.descent) * xp.minimum(gap, distance) < reading.room / 1e3
     is_far = (distance > _FAR * side.first_step) | (gap < distance / _FAR)
+    # Terms that cancel along a wholly level ridge turn to noise before it is that far.
+    is_flat = here.is_maximal & (xp.abs(reading.descent) * distance < 1e-9 * reading.room)
+    is_far |= is_flat & (distance > _FAR**0.5 * side.first_step)
     # Separated data are level until the formula overflows, which is no limit of the model.
     is_spent = is_stuck & ((gap < 128 * eps * xp.abs(near)) | (side.status == Status.SINGULAR))
     to_come = xp.abs(reading.descent) * reading.fading

@@ -85,7 +85,8 @@ def _above_the_cut_off(
 ) -> Floats | None:
     """A point with the quantity at `end` that is too high for an end, and on the peak's ridge.
 
-    Other ridges do not count, such as the one on which two components have changed places.
+    A level ridge counts too, as where two components have merged. Others do not, such as the one
+    on which they have changed places.
     """
     margin = _LEAST_GAIN + 4 * rounding_of(peak.value)
     for start in starts:
@@ -97,6 +98,6 @@ def _above_the_cut_off(
         trail, stride = Trail(*[here.restart] * 3), np.abs(end - estimate) / _STRIDES_BACK
         for target in np.linspace(end, estimate, _STRIDES_BACK + 1)[1:]:
             (trail, stride), height = follow(profile, trail, stride, target, np.True_)
-        if abs(height - peak.value) < margin:
+        if min(abs(height - peak.value), abs(height - here.value)) < margin:
             return here.restart
     return None
