@@ -1,0 +1,53 @@
+"""The programs for surveys, procedures and calibration can be built for a GPU, and stay on it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jconf
+from jconf.runtime import compiling
+
+VALUES = np.random.default_rng(0).lognormal(size=60)
+DESIGN = {"strata": np.arange(60) // 30, "clusters": np.arange(60) // 3}
+
+
+class Lowered(BaseException):
+    """With the program's text. It ends the call, whose blocks are too wide to run on a CPU."""
+
+
+def draw(key, mean):
+    return mean * jax.random.gamma(key, 1.0, (60,))
+
+
+def loglik(mean, x):
+    return -jnp.sum(jnp.log(mean) + x / mean)
+
+
+CALLS = {
+    "procedure": lambda: jconf.procedure_coverage("anne", draw, theta=1.0),
+    "survey": lambda: jconf.survey_coverage("anne", VALUES, 8, **DESIGN),
+    "calibrated": lambda: jconf.likelihood_interval(
+        loglik, 1.0, VALUES, method="calibrated", simulate=draw
+    ),
+    "clustered mean": lambda: jconf.resample_interval(VALUES, **DESIGN),
+    "clustered median": lambda: jconf.resample_interval(VALUES, "median", **DESIGN),
+    "studentized": lambda: jconf.resample_interval(VALUES, "mean", "studentized", **DESIGN),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_main_program_lowers_for_cuda(name, as_on_a_gpu, on_route, monkeypatch):
+    on_the_cpu = compiling._program
+
+    def program(function, static, options, operands):
+        if function.__name__ not in ("on_each_device", "_of_block", "count_spans"):
+            return on_the_cpu(function, static, options, operands)
+        whole = jax.jit(lambda *arrays: function(*static, *arrays))
+        raise Lowered(jax.export.export(whole, platforms=["cuda"])(*operands).mlir_module())
+
+    monkeypatch.setattr(compiling, "_program", program)
+    with on_route("host" if name == "calibrated" else "device"), pytest.raises(Lowered) as lowered:
+        CALLS[name]()
+    assert "stablehlo.while" in str(lowered.value)
+    assert "callback" not in str(lowered.value)
