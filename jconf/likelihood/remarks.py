@@ -66,7 +66,7 @@ def on_invalid_region(labels: list[str], peak: Peak, point: Floats) -> str:
     with np.errstate(all="ignore"):
         distances = np.abs(point - peak.point) / np.sqrt(np.diagonal(peak.covariance))
     farthest = int(np.nan_to_num(distances).argmax())
-    limits = dict.fromkeys(crossed[np.argsort(-distances[crossed])][:3], 0.0)
+    limits = dict.fromkeys(crossed[np.argsort(-distances[crossed], kind="stable")][:3], 0.0)
     limits = limits or {farthest: float(f"{(point + peak.point)[farthest] / 2:.6g}")}
     bounds = " and ".join(
         f"({limit:g}, None) for {labels[place]}"

@@ -76,7 +76,7 @@ class Contours:
             logs = np.log(self.probabilities(masks, t, grid[None]) + 1e-300)
             shift, top = _vertex(logs[:, :-2], logs[:, 1:-1], logs[:, 2:])
             is_peak = logs[:, 1:-1] >= np.maximum(logs[:, :-2], logs[:, 2:])
-            best = np.argsort(np.where(is_peak, -top, np.inf), axis=1)[:, :_PEAKS]
+            best = np.argsort(np.where(is_peak, -top, np.inf), axis=1, kind="stable")[:, :_PEAKS]
             angles, top = grid[1 + best] + step * shift[sets, best], top[sets, best]
             is_close = enough is None or (abs(top.max(axis=1) - np.log(enough)) < 0.01).any()
             for _ in range(_ZOOMS if is_close else 0):

@@ -11,7 +11,8 @@ from tests.release import surface
 
 pytestmark = pytest.mark.optimized
 
-FILES = sorted((Path(__file__).parents[1] / "data" / "released").glob("*.json"))
+FOLDER = Path(__file__).parents[1] / "data" / "released"
+FILES = sorted(FOLDER.glob("*.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 
@@ -71,9 +72,16 @@ def test_commands_and_flags(released):
     assert not list(broken_commands(released["commands"], surface.commands()))
 
 
-def test_seeded_results(released):
-    found = surface.seeded_results()
-    for name, values in released["seeded_results"].items():
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_seeded_results(path):
+    """A discrete law's draws follow the processor's sort, so a release has a set for each sort."""
+    found, with_avx512 = surface.seeded_results(), json.loads(path.read_text())["seeded_results"]
+    others = [json.loads(each.read_text()) for each in FOLDER.glob(f"other_sorts/{path.stem}-*")]
+    expected = min(
+        [with_avx512, *(with_avx512 | changes for changes in others)],
+        key=lambda each: np.abs(np.subtract(each["moments, fixed"], found["moments, fixed"])).max(),
+    )
+    for name, values in expected.items():
         np.testing.assert_allclose(found[name], values, rtol=1e-9, err_msg=name)
 
 

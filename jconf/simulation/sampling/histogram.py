@@ -121,6 +121,7 @@ def _alias_table(masses: Floats) -> tuple[Floats, list[int]]:
     heights = (masses * len(masses)).tolist()
     alias = list(range(len(heights)))
     # The lightest go first, so that what rounding leaves over falls on nearly full columns.
+    # The order of ties depends on the processor, but a stable sort would change released results.
     order = np.argsort(-masses).tolist()
     light = [column for column in order if heights[column] < 1]
     heavy = [column for column in order if heights[column] >= 1]
