@@ -10,6 +10,7 @@ import numpy as np
 
 from jconf.arguments.design import Strata
 from jconf.arguments.numbers import Floats
+from jconf.numerics.roots import first_true
 from jconf.resample.blocks import evaluate
 from jconf.resample.draws import Grouping, Scheme
 from jconf.resample.rows import Drawn, OfWholeResamples, multiplicities
@@ -26,7 +27,9 @@ _HOST_SECONDS_PER_DRAW = 3e-8
 # These are compiled for each size of sample, so NumPy may take a good part of that time.
 _PATIENCE = 5
 _DRAWS_ON_THE_HOST = 2**17
-_MOST_RUNS, _MOST_TOTALS = 32, 2**23
+_MOST_DRAWS_AT_ONCE = 2**23
+# Every block of resamples reads all the totals, so with many units there are fewer runs.
+_FEWEST_RUNS, _MOST_RUNS, _TOTALS_IN_CACHE = 4, 32, 2**19
 
 
 def named_with_design(statistic: Statistic, sample: Floats, grouping: Grouping) -> Source:
@@ -95,7 +98,8 @@ class _OnEitherRoute(OfWholeResamples):
 
     def block(self, route: Route, sample: Any, least: int) -> int:
         draws = _DRAWS_ON_THE_HOST if route.is_host else chunk_bytes() // 16
-        count = max(draws // self.rows(sample), min(least, _MOST_TOTALS // self.rows(sample)), 1)
+        rows = self.rows(sample)
+        count = max(draws // rows, min(least, _MOST_DRAWS_AT_ONCE // rows), 1)
         return 1 << min(count.bit_length() - 1, 12)
 
 
@@ -150,7 +154,7 @@ class OfTheOrder(Whole):
     """A quantile or a trimmed mean."""
 
     def __init__(self, statistic: Ordered, ordered: Floats, grouping: Grouping) -> None:
-        self.ordered, self.grouping = ordered, grouping
+        self.ordered, self.grouping, self.stretch = ordered, grouping, statistic.stretch
         of_each = _MeanOfAStretch(statistic)
         super().__init__(of_each, self.for_scheme("bootstrap"), (grouping.units,))
         whole = np.arange(grouping.units.n)[None]
@@ -158,7 +162,7 @@ class OfTheOrder(Whole):
 
     def for_scheme(self, scheme: Scheme) -> _Runs:
         grouping, n, units = self.grouping, len(self.ordered), self.grouping.units.n
-        runs = max(1, min(_MOST_RUNS, math.isqrt(n), _MOST_TOTALS // units))
+        runs = min(_MOST_RUNS, math.isqrt(n), max(_FEWEST_RUNS, _TOTALS_IN_CACHE // units))
         spare = 0, -n % runs
         values, unit = (np.pad(each, spare, "edge") for each in (self.ordered, grouping.unit))
         weights: Any = np.pad(grouping.relative_weights(scheme), spare)
@@ -169,6 +173,42 @@ class OfTheOrder(Whole):
             for each in (weights, weights * values)
         )
         return _Runs(values, unit, weights, np.column_stack([grouping.totals(None), *by_run]))
+
+    def jackknife(self) -> list[Floats]:
+        """From running sums less a unit's own part in them, so that no sample is formed."""
+        grouping, n, units = self.grouping, len(self.ordered), np.arange(self.grouping.units.n)
+        by_unit = np.argsort(grouping.unit, kind="stable")
+        keys = n * grouping.unit[by_unit] + by_unit
+
+        def running(terms: Floats) -> Callable[[Any], Floats]:
+            """For each unit, the sum of the other units' terms before a row."""
+            everyone, own = (np.r_[0, each.cumsum()] for each in (terms, terms[by_unit]))
+            earlier = own[keys.searchsorted(n * units)]
+            return lambda row: everyone[row] - (own[keys.searchsorted(n * units + row)] - earlier)
+
+        weights, size = grouping.relative_weights("bootstrap"), n - grouping.totals(None)
+        weight_before = running(weights)
+
+        def row_where(passes: np.ufunc, place: Floats) -> Any:
+            def holds(row: Floats) -> list[Any]:
+                return [passes(weight_before(row.astype(int) + 1), place)]
+
+            guess = weights.cumsum().searchsorted(place).astype(float)
+            return first_true(holds, guess, np.array(n - 1.0)).astype(int)
+
+        each_place = weight_before(n) / np.maximum(size, 1)
+        start, end = (place * each_place for place in self.stretch(np.maximum(size, 1)))
+        first, last = row_where(np.greater, start), row_where(np.greater_equal, end)
+        # Values beyond every stretch would only take digits from the sums.
+        origin = self.ordered[first.min()]
+        distances = np.clip(self.ordered, origin, self.ordered[last.max()]) - origin
+        sum_before = running(weights * distances)
+        low, high = (
+            sum_before(row) + (place - weight_before(row)) * distances[row]
+            for row, place in ((first, start), (last, end))
+        )
+        with np.errstate(invalid="ignore"):
+            return [np.where(size > 0, origin + (high - low) / (end - start), np.nan)[None]]
 
 
 class _Centred(NamedTuple):

@@ -1,5 +1,7 @@
 """Strata, clusters and weights; several samples; arrays; and the distribution-free quantile."""
 
+from fractions import Fraction
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -8,6 +10,9 @@ from scipy import stats
 
 import jconf
 from jconf import resample_interval
+from jconf.resample.draws import Grouping, Units
+from jconf.resample.statistics import Quantile, TrimmedMean
+from jconf.resample.weighted import named_with_design
 from tests.two_samples.test_interval import RESAMPLES, assert_agrees
 
 _rng = np.random.default_rng(4)
@@ -92,6 +97,40 @@ def test_weights_are_shares_of_the_population():
                 [0.1] * 60, name, "bca", **DESIGN, weights=WEIGHTS, resamples=500
             )
         assert tuple(constant) == (0.1, 0.1)
+
+
+@pytest.mark.parametrize("clusters", [None, CLUSTER], ids=["rows", "clusters"])
+@pytest.mark.parametrize("name", ["median", "quantile(0.9)", "trimmed_mean(0.2)"])
+def test_bca_of_a_weighted_order_is_that_of_repeated_rows(name, clusters):
+    counts, wild = np.rint(WEIGHTS), np.where(Y.min() == Y, -1e20, Y)
+
+    def of_repeated_rows(x, weights):
+        """Each row fills as many cells as its weight times the size, so every place is whole."""
+        held = np.rint(weights / counts)
+        size, total = int(held.sum()), int(held @ counts)
+        cells = np.sort(np.repeat(x, (10 * size * held * counts).astype(int)))
+        if name.startswith("trimmed"):
+            start, end = 10 * (size // 5), 10 * (size - size // 5)
+        else:
+            start = (5 if name == "median" else 9) * (size - 1)
+            end = start + 10
+        return cells[start * total : end * total].mean()
+
+    options = {"weights": counts, "clusters": clusters, "resamples": 200, "level": 0.6}
+    named, own = (resample_interval(wild, f, "bca", **options) for f in (name, of_repeated_rows))
+    assert tuple(named) == pytest.approx(tuple(own), rel=1e-12)
+
+
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["equal", "weighted"])
+@pytest.mark.parametrize("statistic", [Quantile(Fraction(9, 10)), TrimmedMean(Fraction(1, 5))])
+def test_the_jackknife_of_an_order_is_that_of_leaving_each_cluster_out(statistic, weights):
+    def of(rows):
+        labels, unit = np.unique(CLUSTER[rows], return_inverse=True)
+        grouping = Grouping(Units.of(len(labels)), unit, None if weights is None else weights[rows])
+        return named_with_design(statistic, Y[rows], grouping)
+
+    expected = [of(each != CLUSTER).estimate[0] for each in range(24)]
+    np.testing.assert_allclose(of(CLUSTER >= 0).jackknife()[0][0], expected, rtol=1e-12)
 
 
 def test_half_samples_keep_the_share_of_an_odd_stratum_and_have_the_right_variance():
