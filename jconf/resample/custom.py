@@ -99,8 +99,10 @@ class HostStatistic(OfWholeResamples):
         return sum(form.size for form in sample.forms)
 
     def block(self, route: Route, sample: Given, least: int) -> int:
-        if sample.is_ragged:
-            return max(1, _MOST_UNITS_AT_ONCE // self.rows(sample))
+        if sample.is_ragged:  # each block compiles its lengths anew, and holds only their units
+            pairs = zip(sample.layouts, sample.forms, strict=False)
+            units = sum(len(getattr(layout, "lengths", form)) for layout, form in pairs)
+            return max(1, _MOST_UNITS_AT_ONCE // units)
         most = _VALUES_PER_CALL // self.rows(sample) if self.function.takes_axis else 256
         return max(1, min(max(most, least), 64 * _VALUES_PER_CALL // self.rows(sample)))
 

@@ -171,6 +171,17 @@ def test_a_jax_function_of_equal_and_unequal_clusters():
         assert tuple(own) == pytest.approx(tuple(named))
 
 
+def test_unequal_resamples_come_in_one_run_of_lengths_so_each_compiles_once():
+    lengths, clusters = [], np.repeat(np.arange(20), 1000 + np.arange(20))
+
+    def first(x):
+        lengths.append(len(x))
+        return x[0]
+
+    resample_interval(np.arange(len(clusters)), first, clusters=clusters, resamples=1000)
+    assert lengths[-1000:] == sorted(lengths[-1000:])
+
+
 @pytest.mark.parametrize("xp", [np, jnp])
 def test_an_array_is_its_elements_and_a_tuple_holds_samples(xp):
     def both(x, y):
