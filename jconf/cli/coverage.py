@@ -168,7 +168,8 @@ def _show(study: "xr.Dataset", title: str) -> None:
         print_table(study, title)
         return
     rows = [_summary(study.sel(interval=name)) for name in study.interval.values]
-    axes = " × ".join(f"{study.sizes[dim]:,} {dim}" for dim in study.coverage.dims[1:])
+    dims = [dim for dim in study.coverage.dims[1:] if dim != "sizes" or study.sizes[dim] > 1]
+    axes = " × ".join(f"{study.sizes[dim]:,} {dim}" for dim in dims)
     print_table(rows, f"{title}: summary of {axes}")
     note(f"For all {cells:,} rows, add --format csv or --output FILE.")
 
