@@ -58,15 +58,11 @@ def bootstrap_sums(terms: Terms, states: Array, sample: Columns) -> Sequence[Arr
     xp, n = namespace(states), sample.n
     first = sample.at(drawn_rows(states, xp.asarray(0), n, sample.strata))
 
-    # Of several columns the rows are kept, since each column would draw them again.
-    keeps_rows = len(sample.values) > 1
+    def draw(index: Array) -> Array:
+        return drawn_rows(states, positions_of(index), n, sample.strata)
 
-    def draw(index: Array) -> Any:
-        rows = drawn_rows(states, positions_of(index), n, sample.strata)
-        return rows if keeps_rows else sample.at(rows)
-
-    def absorb(sums: Sequence[Array], drawn: Any, is_wanted: Array = None) -> list[Array]:
-        parts = terms(sample.at(drawn) if keeps_rows else drawn, first)
+    def absorb(sums: Sequence[Array], rows: Array, is_wanted: Array = None) -> list[Array]:
+        parts = terms(sample.at(rows), first)
         if is_wanted is not None:
             parts = [xp.where(is_wanted, part, 0.0) for part in parts]
         return [total + sum(part[1:], part[0]) for total, part in zip(sums, parts, strict=True)]
@@ -74,7 +70,8 @@ def bootstrap_sums(terms: Terms, states: Array, sample: Columns) -> Sequence[Arr
     def positions_of(index: Array) -> Array:
         return (_ROWS_PER_STEP * index + xp.arange(_ROWS_PER_STEP))[:, None]
 
-    # Draws are summed a step later, which makes XLA store them and not draw again for each sum.
+    # Rows are looked up a step later, which makes XLA store them and not draw again for each sum.
+    # Without AVX-512, a look-up in the same loop would also keep the drawing from vectorizing.
     last = (n - 1) // _ROWS_PER_STEP
     start = [xp.zeros_like(term) for term in terms(first, first)], draw(0)
     sums, drawn = xp.fori_loop(1, last + 1, lambda i, state: (absorb(*state), draw(i)), start)
