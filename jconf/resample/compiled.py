@@ -1,7 +1,6 @@
 """A user's JAX function as the statistic. It is compiled for the shape of its resamples."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -76,9 +75,9 @@ class JaxStatistic(OfWholeResamples):
 
     def of_each(self, numbers: Array, sample: Given, drawn: Callable[[], Drawn]) -> Array:
         always = numbers[0] >= 0
-        if any(getattr(layout, "members", None) is not None for layout in sample.layouts):
-            drawn = functools.partial(stored, drawn, always)  # or each row draws its cluster again
-        resamples = stored(lambda: sample.resamples(drawn(), _take, _repeat), always)
+        # Fused with the look-up, the draws would be repeated for each row of a cluster.
+        units = stored(drawn, always)
+        resamples = stored(lambda: sample.resamples(units, _take, _repeat), always)
         return jax.vmap(self)(*resamples)
 
     def route(self, sample: Given, resamples: int) -> Route:
