@@ -20,20 +20,38 @@ _ONCE: Any = {"mode": "promise_in_bounds", "unique_indices": True}
 
 
 def random_bits(keys: Array, width: int, shape: tuple[int, ...]) -> Array:
-    """Along axes of this shape, before the lanes. Stored, or each reader would make them again."""
-    data = jax.random.key_data(keys).reshape(*keys.shape[:-1], *[1] * len(shape), keys.shape[-1], 2)
-    counters = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
-
-    def bits() -> Array:
-        high, low = threefry((data[..., 0], data[..., 1]), jnp.zeros_like(counters), counters)
-        return joined(high, low) if width == 64 else high ^ low
-
-    return stored(bits, _true(data))
+    """Along axes of this shape, before the lanes."""
+    high, low = _halves(_words(keys, shape))
+    return joined(high, low) if width == 64 else high ^ low
 
 
 def split(keys: Array, shape: tuple[int, ...]) -> Array:
-    words = jnp.stack(_halves(random_bits(keys, 64, shape)), axis=-1)
+    words = jnp.stack(_halves(_words(keys, shape)), axis=-1)
     return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
+def _words(keys: Array, shape: tuple[int, ...]) -> Array:
+    """Pairs of words. They are stored, or each reader would make them again."""
+    data = jax.random.key_data(keys).reshape(*keys.shape[:-1], *[1] * len(shape), keys.shape[-1], 2)
+    counters = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
+    key = data[..., 0], data[..., 1]
+    return stored(lambda: _pair(*threefry(key, jnp.zeros_like(counters), counters)), _true(data))
+
+
+def _pair(high: Array, low: Array) -> Array:
+    """Two words as the parts of a complex number, which is only ever moved.
+
+    A loop that writes a uint64 has half the lanes in a vector, and two arrays take two loops.
+    """
+    return jax.lax.complex(high.view(jnp.float32), low.view(jnp.float32))
+
+
+def _halves(pair: Array) -> tuple[Array, Array]:
+    return pair.real.view(jnp.uint32), pair.imag.view(jnp.uint32)
+
+
+def _fraction(pair: Array) -> Array:
+    return fraction(joined(*_halves(pair)))
 
 
 def _child(key: Array, number: int) -> Array:
@@ -41,35 +59,31 @@ def _child(key: Array, number: int) -> Array:
 
 
 def _descendant(key: Array, *numbers: Any) -> Array:
-    """Of keys that are held as 64 bits. Child 0 is also the bits that the key itself gives.
+    """Of keys that are held as pairs. Child 0 is also the bits that the key itself gives.
 
     A loop compiles Threefry only once, and stores its results.
     """
 
     def child(key: Array, number: Array) -> tuple[Array, None]:
-        return joined(*threefry(_halves(key), jnp.uint32(0), number)), None
+        return _pair(*threefry(_halves(key), jnp.uint32(0), number)), None
 
     path = jnp.stack(jnp.broadcast_arrays(*numbers)).astype(jnp.uint32)
     return jax.lax.scan(child, key, path)[0]
 
 
-def _halves(bits: Array) -> tuple[Array, Array]:
-    return (bits >> 32).astype(jnp.uint32), bits.astype(jnp.uint32)
-
-
 def _true(words: Array) -> Array:
-    return words.ravel()[0] | 1 > 0
+    return words.ravel()[0].real.view(jnp.uint32) | 1 > 0
 
 
 def gamma(keys: Array, shape: Array, in_logs: bool) -> Array:
     """Marsaglia and Tsang's (2000) method, taking its keys in the order that JAX does."""
-    own = random_bits(keys, 64, shape.shape[keys.ndim - 1 : -1])
+    own = _words(keys, shape.shape[keys.ndim - 1 : -1])
     d, round_key = jnp.where(shape < 1, shape + 1, shape) - 1 / 3, _child(own, 0)
     normal_key = _child(round_key, 1)
     drawn = d * _retried(round_key, normal_key, _attempt(round_key, normal_key, d), d)
 
     def log_boost() -> Array:
-        fall = log1p(-fraction(_descendant(own, 1, 0)))
+        fall = log1p(-_fraction(_descendant(own, 1, 0)))
         return jnp.where((shape >= 1) | (fall == 0), 0.0, fall / shape)
 
     boost = jax.lax.cond((shape < 1).any(), log_boost, lambda: jnp.zeros_like(drawn))
@@ -80,7 +94,7 @@ def _attempt(round_key: Array, normal_key: Array, d: Array) -> Array:
     """The accepted v³, or a negative number that says why there is none."""
     lowest, always = np.nextafter(-1.0, 0.0), _true(round_key)
     numbers = np.reshape([1, 2], (2, *[1] * d.ndim))
-    for_x, for_the_test = fraction(_descendant(jnp.stack([normal_key, round_key]), numbers, 0))
+    for_x, for_the_test = _fraction(_descendant(jnp.stack([normal_key, round_key]), numbers, 0))
     x = stored(lambda: math.sqrt(2) * erf_inv(for_x * 2 + lowest), always)
     v = 1 + x * (1 / 3 / jnp.sqrt(d))
     cube = v * v * v
