@@ -252,7 +252,8 @@ class _Cell:
         most = max(1, int(reps_per_job(seconds, device_speed())) // _BLOCKS_PER_JOB)
         if is_streamed:
             return block_size(_STREAMED_BYTES, max(most, _FEWEST_LANES))
-        return block_size(16 * math.ceil(self.n), most)
+        bytes_per_value = 16 if self.sampler is None else 64  # a sampler's steps are stored
+        return block_size(bytes_per_value * math.ceil(self.n), most)
 
     def _tally(self, kind: type, trial: Trial, replications: range, n: float, *more: Any) -> Floats:
         block = self._block(kind)

@@ -16,7 +16,7 @@ import jconf
 from jconf import simulate_coverage
 from jconf.runtime.precision import float64
 from jconf.simulation import mean_plan, schedule, tally
-from jconf.simulation.sampling.bits import stream_key
+from jconf.simulation.sampling.bits import replication_keys, stream_key
 from jconf.simulation.sampling.distributions import prepare_distributions
 from jconf.simulation.sampling.streams import draw_samples
 
@@ -85,6 +85,21 @@ def test_counts_are_those_of_mean_interval_on_the_same_samples(name):
         assert row.miss_upper == np.mean(upper < source.truth)
         assert row.expected_width.item() == pytest.approx(np.mean(upper - lower), rel=1e-9)
         assert row.failed == 0
+
+
+@pytest.mark.optimized
+def test_a_samplers_draws_are_those_of_jax_random():
+    def draw(key, shape):
+        present, amount = jax.random.split(key)
+        return jax.random.bernoulli(present, 0.7, shape) * jax.random.exponential(amount, shape)
+
+    ds = simulate_coverage("t", jconf.Sampler(draw, 0.7), 23, reps=3001, seed=5).squeeze()
+    with float64():
+        keys = replication_keys(stream_key(5, 23), np.arange(3001))
+        samples = np.asarray(jax.jit(jax.vmap(lambda key: draw(key, (23,))))(keys))
+    lower, upper = stats.t.interval(0.95, 22, samples.mean(axis=1), stats.sem(samples, axis=1))
+    assert (ds.miss_lower, ds.miss_upper) == (np.mean(lower > 0.7), np.mean(upper < 0.7))
+    assert ds.expected_width.item() == pytest.approx(np.mean(upper - lower), rel=1e-9)
 
 
 def test_a_population_against_every_possible_sample():
