@@ -11,7 +11,7 @@ import numpy as np
 import scipy.stats
 
 import jconf
-from benchmarks.timing import Row, agree, measure
+from benchmarks.timing import Row, agree, measure, race
 
 PEER = "scipy.stats.bootstrap"
 SAMPLE = np.random.default_rng(0).chisquare(1, 1000)
@@ -26,7 +26,7 @@ def scipy_interval(
 
 
 def compared(case: str, ours: Callable[[], Any], theirs: Callable[[], Any]) -> Row:
-    mine, peer = measure(ours), measure(theirs, repeats=2)
+    mine, peer = race(ours, theirs, repeats=3)
     result = mine.answer
     # Both answers are random. A median's bound also moves in steps, which its error may not show.
     errors = np.hypot([result.lower_mc_se, result.upper_mc_se], (result.upper - result.lower) / 1e3)
@@ -57,6 +57,7 @@ def two_samples() -> Iterator[Row]:
         )
 
     by_name = functools.partial(jconf.two_sample_interval, a, b)
+    yield row("difference of two means", by_name, np.mean, 10_000)
     yield row("difference of two means", by_name, np.mean, 50_000)
     yield row("difference of two medians", functools.partial(by_name, "median"), np.median, 10_000)
     own = functools.partial(jconf.resample_interval, (a, b), lambda x, y: jnp.std(x) - jnp.std(y))

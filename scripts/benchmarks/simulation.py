@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 import jconf
-from benchmarks.timing import Row, Timing, agree, measure
+from benchmarks.timing import Row, Timing, agree, measure, race
 from jconf.runtime.threads import thread_count
 
 METHODS = ["wald", "kott_liu", "anne"]
@@ -71,9 +71,9 @@ def welch(case: str, in_jax: Callable[..., Any], draw: Draw, mean: float, reps: 
             width += 2 * reach.sum()
         return covered / peer_reps
 
-    ours = measure(lambda: jconf.procedure_coverage("welch", simulate, 2, -mean, reps=reps), 3)
+    times = race(lambda: jconf.procedure_coverage("welch", simulate, 2, -mean, reps=reps), by_numpy)
     case = f"Welch's interval, {case} drawn by the user, n = {n1} and {n2}, {reps:,} samples"
-    return _row(case, ours, measure(by_numpy, repeats=3), reps, peer_reps)
+    return _row(case, *times, reps, peer_reps)
 
 
 def survey(n: int = 100, reps: int = 400_000, peer_reps: int = 20_000) -> Row:
