@@ -1,18 +1,28 @@
 """Functions of float64 as plain arithmetic, since XLA calls the C library for each of its own."""
 
-import functools
-import itertools
 import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jconf.numerics.polynomials import polynomial
 from jconf.runtime.arrays import Array
 
 _BITS_OF_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
-_ERF_DEGREE = 25
-_ERF_PIECES = 2.5, 6.1  # in √(−log(1 − x²)); the last is beyond that of the x nearest to 1
+# From scripts/erf_inv_terms.py, and good to 3e-16. All are positive, so none cancels.
+_ERF_NUMERATOR = (
+    0.886226925452758, 0.4596119771800428, 0.13890813909054447, 0.031015406864459062,
+    0.005239316466200936, 0.0006999473265118612, 7.502542261193016e-05, 6.4662874326242035e-06,
+    4.5051786861990443e-07, 2.567848539643224e-08, 1.193844775924602e-09, 3.767049633047952e-11,
+    1.267541707045578e-12, 9.753430774681202e-15, 7.027057308788098e-18,
+)  # fmt: skip
+_ERF_DENOMINATOR = (
+    1.0, 0.2568171921984022, 0.07647442964602232, 0.014264209010766965, 0.0020021206431503308,
+    0.00026577121863660783, 2.1833539380893498e-05, 1.9881488771705118e-06, 1.0380826910675127e-07,
+    6.480401452346572e-09, 2.0151646368179002e-10, 7.979936193183678e-12, 1.400589660836311e-13,
+    3.940372356195298e-16,
+)  # fmt: skip
 
 
 def log(x: Array, less_one: Array | None = None) -> Array:
@@ -34,32 +44,8 @@ def log1p(x: Array) -> Array:
     return log(1 + x, less_one=x)
 
 
-@functools.cache
-def _erf_terms() -> list[list[float]]:
-    """Polynomials on [−1, 1] for erf⁻¹(x)/x: in w = −log(1 − x²), and further out in its root."""
-    from scipy import fft, special
-
-    count, (middle, end) = _ERF_DEGREE + 1, _ERF_PIECES
-    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / (2 * count)) ** 2
-    w = np.array([middle**2 * nodes, (middle + (end - middle) * nodes) ** 2])
-    x = np.sqrt(-np.expm1(-w))
-    series = fft.dct(
-        np.where(x < 0.5, special.erfinv(x), special.erfcinv(np.exp(-w) / (1 + x))) / x
-    )
-    series[:, 0] /= 2
-    return np.transpose(
-        [np.polynomial.chebyshev.cheb2poly(each / count) for each in series]
-    ).tolist()
-
-
 def erf_inv(x: Array) -> Array:
-    w, (middle, end) = -log((1 - x) * (1 + x), less_one=-x * x), _ERF_PIECES
-    is_near = w < middle**2
-    place = (
-        jnp.where(is_near, w * (2 / middle**2), (jnp.sqrt(w) - middle) * (2 / (end - middle))) - 1
-    )
-    terms: list[Array] = [jnp.where(is_near, near, far) for near, far in _erf_terms()]
-    while len(terms) > 1:  # Estrin's scheme, whose steps need not wait for each other
-        pairs = itertools.zip_longest(terms[::2], terms[1::2], fillvalue=0.0)
-        terms, place = [even + odd * place for even, odd in pairs], place * place
-    return x * jnp.where(abs(x) == 1, jnp.inf, terms[0])
+    """x times one rational function of w = −log(1 − x²), as each lane would pay for all pieces."""
+    w = -log((1 - x) * (1 + x), less_one=-x * x)
+    ratio = polynomial(_ERF_NUMERATOR, w) / polynomial(_ERF_DENOMINATOR, w)
+    return x * jnp.where(abs(x) == 1, jnp.inf, ratio)
