@@ -14,7 +14,7 @@ from jconf.binomial.kernel import (
 )
 from jconf.counts.setting import Bounds, Setting
 from jconf.numerics.beta_roots import beta_log_odds, ratio_log_odds
-from jconf.numerics.probabilities import log_ratio
+from jconf.numerics.probabilities import binomial_divergence
 from jconf.numerics.roots import probabilities_of
 from jconf.runtime.arrays import Array, namespace
 
@@ -38,11 +38,8 @@ def _ratio_test(p: Array, q: Array, x: Array, y: Array, setting: Setting) -> tup
     """`_signed_root` without its square root."""
     xp = namespace(p, q)
     excess = x * q - y * p
-    # The two terms cancel, but by no more than rounding p would change their sum.
-    divergence = sum(
-        count * log_ratio(xp.where(count > 0, count, 1.0), (x + y) * (chance + 1e-300), surplus)
-        for count, chance, surplus in ((x, p, excess), (y, q, -excess))
-    )
+    # Two plain logarithms would cancel at a tie only if XLA rounded each copy of `excess` alike.
+    divergence = binomial_divergence(x, y, p + 1e-300, q + 1e-300)
     value = setting.z**2 / 2 - xp.where(excess > 0, divergence, -divergence)
     return value, xp.abs(excess) + 1e-15 * x * q
 

@@ -122,6 +122,12 @@ def test_the_recurrence_on_the_device(method, on_route):
         check(method, N, width=False)
 
 
+@pytest.mark.optimized
+def test_the_likelihood_ratios_ties_survive_fused_arithmetic(on_route):
+    with on_route("device"):
+        check("likelihood_ratio", N, levels=LEVELS[-1:], width=False)
+
+
 @pytest.mark.parametrize("method", ["wilson", "logit", "bootstrap"])
 def test_new_sizes_levels_and_p_compile_nothing(method, on_route, compilations):
     with on_route("device"):

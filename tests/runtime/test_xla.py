@@ -31,7 +31,8 @@ def shapes_of(operation, text):
 def test_an_exact_quotient_ties_where_a_plain_one_does_not():
     k = np.arange(36.0)
     np.testing.assert_array_equal(jax.jit(exact_quotient)(k, 35.0), k / 35)
-    assert (jax.jit(jnp.divide)(k, 35.0) != k / 35).any()
+    np.testing.assert_array_equal(jax.jit(lambda k: exact_quotient(k, 35.0))(k), k / 35)
+    assert (jax.jit(lambda k: k / 35.0)(k) != k / 35).any()
 
 
 def test_a_row_that_is_computed_once_stays_out_of_the_loop_over_the_matrix():
