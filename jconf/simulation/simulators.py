@@ -17,10 +17,9 @@ from jconf.runtime.arrays import Array
 from jconf.runtime.compiling import ARITHMETIC, run_compiled
 from jconf.runtime.tracing import Traced, abstract_key, trace, uses_its_first_argument
 from jconf.runtime.user_functions import first_that_works, in_jax_or_on_host
-from jconf.runtime.xla import stored
-from jconf.simulation.sampling.bits import replication_keys, stream_key
+from jconf.simulation.sampling.bits import stream_key
 from jconf.simulation.sampling.generators import HostSampler, check_host_sampler
-from jconf.simulation.sampling.quick import across_lanes
+from jconf.simulation.sampling.quick import draw_block
 from jconf.simulation.truths import Points
 
 Kind = TypeVar("Kind", bound="Simulator")
@@ -96,8 +95,7 @@ class Simulator:
         def draw(key: Array, theta: Array) -> Any:
             return self.arguments(function(key, self.argument(theta)))
 
-        keys = replication_keys(key, replications)
-        return stored(lambda: across_lanes(draw, keys, theta), replications[0] >= 0)
+        return draw_block(draw, key, replications, theta)
 
     def each(self, key: Array, replications: Array, theta: Floats) -> Iterable[Any]:
         """The same data sets one at a time, on the host."""

@@ -15,13 +15,23 @@ from jax.extend.core import ClosedJaxpr, Literal, primitives
 from jconf.numerics.vectorized import erf_inv, log, log1p
 from jconf.runtime.arrays import Array
 from jconf.runtime.devices import on_cpu
+from jconf.runtime.xla import stored
 from jconf.simulation.sampling import keyed
+from jconf.simulation.sampling.bits import replication_keys
 
 
 class _Value(NamedTuple):
     array: Any
     varies: bool
     """Whether it has a last axis of lanes."""
+
+
+def draw_block(
+    function: Callable[..., Any], key: Array, replications: Array, *common: Any, purpose: int = 0
+) -> Any:
+    """`function(own_key, *common)` for each replication, stored with the replications last."""
+    keys = replication_keys(key, replications, purpose)
+    return stored(lambda: across_lanes(function, keys, *common), replications[0] >= 0)
 
 
 def across_lanes(function: Callable[..., Any], lanes: Any, *common: Any) -> Any:

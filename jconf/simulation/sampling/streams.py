@@ -4,7 +4,6 @@ Observation j of a replication depends only on the key, the replication's number
 method sees the same samples, although each kind of method draws them for itself.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -15,9 +14,8 @@ from jconf.mean.moments import POWERS, Moments, moments_of_sums
 from jconf.numerics.threefry import splitmix
 from jconf.runtime.devices import on_cpu
 from jconf.runtime.tracing import Traced
-from jconf.runtime.xla import stored
-from jconf.simulation.sampling.bits import replication_bits, replication_keys
-from jconf.simulation.sampling.quick import across_lanes
+from jconf.simulation.sampling.bits import replication_bits
+from jconf.simulation.sampling.quick import draw_block
 from jconf.simulation.sampling.sources import Histogram, SamplingTable
 
 FOR_SAMPLES, FOR_SIZES, FOR_METHODS = range(3)
@@ -35,9 +33,8 @@ def draw_sizes(sizes: Histogram, key: Array, replications: Array) -> Array:
 def draw_samples(source: SamplingTable | Traced, key: Array, replications: Array, n: int) -> Array:
     """One row of n observations for each replication."""
     if isinstance(source, Traced):
-        keys = replication_keys(key, replications, FOR_SAMPLES)
-        draw = functools.partial(across_lanes, lambda key: source(key, (n,)), keys)
-        return stored(draw, replications[0] >= 0).T.astype(jnp.float64)
+        drawn = draw_block(lambda own: source(own, (n,)), key, replications, purpose=FOR_SAMPLES)
+        return drawn.T.astype(jnp.float64)
     states = replication_bits(key, replications, FOR_SAMPLES)
     return source.draw(splitmix(states[:, None], jnp.arange(n)))
 
