@@ -1,7 +1,8 @@
 """Calling a user's function for counts, whether it is JAX, NumPy or plain Python.
 
 The function is for one outcome. JAX maps it over many, which cannot go wrong. On the host it is
-given arrays, and those bounds count only if each is the same among other companions.
+given arrays. Unless it is a plain formula, those bounds count only if each is the same among other
+companions.
 """
 
 import dataclasses
@@ -20,6 +21,7 @@ from jconf.counts.method import PlainSource
 from jconf.counts.setting import Setting
 from jconf.runtime.batches import padded
 from jconf.runtime.costs import FORMULA, Program, Work
+from jconf.runtime.elementwise import elementwise
 from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.routes import DEVICE, Route, choose_route
 from jconf.runtime.signatures import with_alpha_last
@@ -124,7 +126,7 @@ def _try_each_way(f: Function, label: str, usage: str, request: _Request) -> Flo
         try:
             with float64() if way is _in_jax_batches else float64_if_loaded():
                 bounds = np.concatenate(list(way(f, request)), axis=-1)
-                if way is _one_by_one or _is_elementwise(way, f, request, bounds):
+                if way in (_proved, _one_by_one) or _is_elementwise(way, f, request, bounds):
                     return bounds
             raise _BadResult("its bounds for one count depend on the other counts")
         except Warning:  # one that the user has turned into an error
@@ -135,9 +137,10 @@ def _try_each_way(f: Function, label: str, usage: str, request: _Request) -> Flo
             raise their_error(f"method {label!r}", usage, error) from error
 
     has_rows = request.parts or any(array.ndim > 1 for array in request.data)
-    ways = _in_batches, _in_columns if has_rows else _for_each_size, _one_by_one, _in_jax_batches
+    first = (_in_batches, _in_columns) if has_rows else (_proved, _in_batches, _for_each_size)
+    ways = *first, _one_by_one, _in_jax_batches
     # A call with plain numbers fails for the reason that is easiest to understand.
-    return first_that_works([functools.partial(by, way) for way in ways], telling=2)
+    return first_that_works([functools.partial(by, way) for way in ways], telling=-2)
 
 
 def _is_elementwise(way: Function, f: Function, request: _Request, bounds: Floats) -> bool:
@@ -154,6 +157,12 @@ def _is_elementwise(way: Function, f: Function, request: _Request, bounds: Float
         if not (again == first).all() and not np.allclose(again, first, 1e-9, 0, equal_nan=True):
             return False
     return True
+
+
+def _proved(f: Function, request: _Request) -> Iterator[Floats]:
+    for start in range(0, len(request.data[0]), _BATCH):
+        part = request.at(slice(start, start + _BATCH))
+        yield _checked(elementwise(f, part.data, request.alpha), len(part.data[0]), ())
 
 
 def _in_batches(f: Function, request: _Request, convert: Function = np.array) -> Iterator[Floats]:

@@ -12,6 +12,7 @@ from jconf.arguments.numbers import Floats
 from jconf.counts.design import Design
 from jconf.runtime.batches import padded
 from jconf.runtime.compiling import ARITHMETIC, run_compiled
+from jconf.runtime.elementwise import elementwise
 from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.user_functions import Hopeless, first_that_works, their_error
 
@@ -46,7 +47,8 @@ class Condition:
         with contextlib.suppress(Exception), np.errstate(all="ignore"), float64_if_loaded():
             result = self.when(*(each.ravel()[:1].copy() for each in data))
         if "jax" not in sys.modules or isinstance(result, np.ndarray | np.generic | bool):
-            return [self._checked, functools.partial(_flat, self._checked), self._one_by_one]
+            flat = functools.partial(_flat, self._checked)
+            return [self._proved, self._checked, flat, self._one_by_one]
         eager = functools.partial(_in_lanes, self._checked)
         return [*self._compiled(), eager, self._one_by_one]
 
@@ -76,6 +78,12 @@ class Condition:
                 f"{_WHAT} must return True or False, got {got}; return a comparison, such as x >= 5"
             )
         return result
+
+    def _proved(self, *data: Floats) -> Any:
+        stops = elementwise(self.when, data)
+        if getattr(stops, "dtype", None) != np.bool_:
+            raise ValueError(f"{_WHAT} is no plain formula")
+        return np.broadcast_to(stops, np.broadcast(*data).shape)
 
     def _checked(self, *data: Floats) -> Any:
         """A function for single numbers can take arrays and yet mix them, as `np.max` does.

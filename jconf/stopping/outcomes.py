@@ -133,7 +133,8 @@ def jumped(shares: Floats, first: int, n: int, later: int, targets: range, alpha
 
 def log_ways(x: Floats, n: Floats) -> Floats:
     """The logarithm of the number of all paths to x of n."""
-    y, sizes = n - x, np.maximum(n, 1)
-    table = np.log(stirling_ratio(np.arange(n.max() + 1)))
-    of_n, of_x, of_y = (table[count.astype(np.intp)] for count in (n, x, y))
-    return of_n - of_x - of_y - sum(k * np.log(np.maximum(k, 1) / sizes) for k in (x, y))
+    counts = np.arange(n.max() + 1)
+    # As log k!, but for a multiple of k, which cancels and would only cost digits.
+    table = np.log(stirling_ratio(counts)) + counts * np.log(np.maximum(counts, 1) / len(counts))
+    x, n = x.astype(np.intp), n.astype(np.intp)
+    return table[n] - table[x] - table[n - x]
