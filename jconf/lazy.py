@@ -1,6 +1,7 @@
 """Imports that wait for their first use, so that small work and `jconf --help` need no JAX."""
 
 import builtins
+import gc
 import importlib
 import importlib.machinery
 import sys
@@ -19,9 +20,15 @@ _whole: set[str] = set()
 
 def _in_turn(load: Callable[..., Any], *arguments: Any) -> Any:
     has_lock = _importing.acquire(timeout=_MOST_SECONDS_OF_WAITING)
+    # An import makes little garbage, and searching for it would take a fifth of the time.
+    collects = has_lock and arguments[0] not in sys.modules and gc.isenabled()
     try:
+        if collects:
+            gc.disable()
         return load(*arguments)
     finally:
+        if collects:
+            gc.enable()
         if has_lock:
             _importing.release()
 

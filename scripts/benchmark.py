@@ -4,12 +4,15 @@ A suite is a module in benchmarks/ whose `run()` yields rows, or remarks as text
 """
 
 import argparse
+import compileall
 import importlib
 import os
 import platform
 
 import jax
 from benchmarks.timing import Row
+
+import jconf
 
 SUITES = (
     "startup",
@@ -59,6 +62,8 @@ def main() -> None:
     suites = parser.parse_args().suites or SUITES
     if unknown := set(suites) - set(SUITES):
         parser.error(f"unknown suite {unknown.pop()!r}; choose from {', '.join(SUITES)}")
+    # As pip does for an installed package, and has done for the peers.
+    compileall.compile_dir(jconf.__path__[0], quiet=1)
     print(
         f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores, "
         f"{jax.local_device_count()} × {jax.local_devices()[0].device_kind}"

@@ -20,10 +20,10 @@ from jconf.counts.design import Design
 from jconf.counts.method import PlainSource
 from jconf.counts.setting import Setting
 from jconf.runtime.batches import padded
-from jconf.runtime.costs import FORMULA, Program, Work
+from jconf.runtime.costs import FORMULA, Work
 from jconf.runtime.elementwise import elementwise
 from jconf.runtime.precision import float64, float64_if_loaded
-from jconf.runtime.routes import DEVICE, Route, choose_route
+from jconf.runtime.routes import Route
 from jconf.runtime.signatures import with_alpha_last
 from jconf.runtime.user_functions import first_that_works, note_long_work, their_error
 
@@ -90,14 +90,24 @@ class UsersFunction(PlainSource):
     def _mapped(self) -> dict[Design, Any]:
         return {}
 
+    @functools.cached_property
+    def _calls_jax(self) -> dict[Design, bool]:
+        return {}
+
     def _of_all(self, design: Design) -> Function:
         return with_alpha_last(design.taking_all_data(self.function), len(design.arguments))
 
+    def _if_it_needs_jax(self, design: Design) -> Any:
+        if design not in self._calls_jax:
+            from jconf.counts.mapped import calls_jax
+
+            alpha = self.confidence.kernel_alpha
+            self._calls_jax[design] = calls_jax(self._of_all(design), design, alpha)
+        return self.for_a_program(design) if self._calls_jax[design] else None
+
     def _of_valid(self, design: Design, arrays: Sequence[Floats], setting: Setting) -> Floats:
-        if "jax" in sys.modules and (mapped := self.for_a_program(design)) is not None:
-            work = len(arrays[0]) * self.work_for()
-            if mapped.uses_jax or choose_route(work, Program.TRACE_ONLY) is DEVICE:
-                return mapped.of_arrays(arrays, setting)
+        if "jax" in sys.modules and (mapped := self._if_it_needs_jax(design)) is not None:
+            return mapped.of_arrays(arrays, setting)
         is_outcome = [name in design.outcomes for name in design.arguments]
         request = _Request(arrays, is_outcome, self.confidence.kernel_alpha, design.parts)
         names = (name for name in design.arguments if name not in design.keywords)

@@ -15,9 +15,12 @@ from jconf.counts.design import Design
 from jconf.counts.setting import Bounds, Setting
 from jconf.runtime.arrays import Array
 from jconf.runtime.batches import in_batches
+from jconf.runtime.compiling import ARITHMETIC, QUICK_TO_COMPILE
 from jconf.runtime.precision import float64
 from jconf.runtime.routes import DEVICE
 from jconf.runtime.tracing import trace
+
+_FEW_OUTCOMES = 2**15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,16 +32,11 @@ class Mapped:
     design: Design
     fixed_alpha: float | None
     """For a function that needs alpha as a number, as it does to call SciPy."""
-    uses_jax: bool = dataclasses.field(compare=False)
-    """Whether it calls JAX even when it is given plain numbers."""
 
     @classmethod
     def of(cls, function: Callable[..., Any], design: Design, confidence: Confidence) -> Any:
         """None unless JAX can trace it, to two bounds in float64."""
-        data, alpha = (
-            [np.array(each, np.float64) for each in design.example],
-            confidence.kernel_alpha,
-        )
+        data, alpha = _example(design), confidence.kernel_alpha
         for fixed in (None, alpha):
 
             def ends(*given: Any, fixed: float | None = fixed) -> list[Array]:
@@ -48,14 +46,11 @@ class Mapped:
             try:
                 with float64(), np.errstate(all="ignore"):
                     fingerprint, shapes = trace("", "", ends, *data, np.float64(alpha))
-                    uses_jax = bool(
-                        jax.make_jaxpr(lambda: [function(*data, alpha), None][1])().eqns
-                    )
             except Exception:  # calling it on the host will tell what is wrong, if anything is
                 continue
             is_fit = {(), *(end.shape for end in shapes)} == {(), design.parts}
             if is_fit and all(end.dtype in (float, int) for end in shapes):
-                return cls(ends, fingerprint, design, fixed, uses_jax)
+                return cls(ends, fingerprint, design, fixed)
         return None
 
     def bounds(self, design: Design, data: Sequence[Array], setting: Setting) -> Bounds:
@@ -75,10 +70,23 @@ class Mapped:
     def of_arrays(self, arrays: Sequence[Floats], setting: Setting) -> Floats:
         columns = [column for array in arrays for column in array.reshape(len(array), -1).T]
         outputs = 2 * int(np.prod(self.design.parts))
-        found = in_batches(
-            DEVICE, _of_columns, (self,), columns, setting, lanes_on_a_cpu=2048, outputs=outputs
-        )
+        options = QUICK_TO_COMPILE if len(columns[0]) <= _FEW_OUTCOMES else ARITHMETIC
+        plan = {"lanes_on_a_cpu": 2048, "outputs": outputs, "options": options}
+        found = in_batches(DEVICE, _of_columns, (self,), columns, setting, **plan)  # type: ignore[arg-type]
         return found.reshape(2, *self.design.parts, -1)
+
+
+def calls_jax(function: Callable[..., Any], design: Design, alpha: float) -> bool:
+    """Even when it is given plain numbers; or else it cannot take those."""
+    try:
+        with float64(), np.errstate(all="ignore"):
+            return bool(jax.make_jaxpr(lambda: [function(*_example(design), alpha)][:0])().eqns)
+    except Exception:
+        return True
+
+
+def _example(design: Design) -> list[Floats]:
+    return [np.array(each, np.float64) for each in design.example]
 
 
 def _of_columns(mapped: Mapped, columns: Sequence[Array], setting: Setting) -> list[Array]:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.names import label_methods
 from jconf.exact.model import Grid
-from jconf.exact.models.fitted import check_fitted
 from jconf.exact.models.own import OwnModel
 from jconf.exact.study import Study
 from jconf.runtime.progress import Progress
@@ -112,6 +111,8 @@ def model_study(
     own, grid = OwnModel.of(model, theta, truth, confidence.alpha)
     methods = label_methods(methods)
     if any(isinstance(method, str) for method in methods.values()):
+        from jconf.exact.models.fitted import check_fitted
+
         fitting = check_fitted(model, own.thetas.points, truth, own.design.likely, bounds, fixed)
         own = dataclasses.replace(own, fitting=fitting)
     return Study(own, own.resolve(methods, confidence), bool(width)), grid

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jconf.runtime.arrays import Array, namespace
+from jconf.runtime.compiling import ARITHMETIC, Options
 from jconf.runtime.devices import chunk_bytes, on_cpu
 from jconf.runtime.precision import float64
 from jconf.runtime.routes import Route
@@ -72,6 +73,7 @@ def in_batches(
     lanes_on_a_cpu: int,
     outputs: int,
     fetched: int | None = None,
+    options: Options = ARITHMETIC,
 ) -> NDArray[np.float64]:
     """An elementwise `function(*static, arrays, *common)` of flat arrays, a row for each output.
 
@@ -98,7 +100,7 @@ def in_batches(
         else:
             rows = tuple(padded(array[batch], at_once).reshape(-1, lanes) for array in arrays)
             plan, used = (function, static, outputs), np.int32(-(-count // lanes))
-            values = route.run(for_each_row, plan, rows, used, *common)
+            values = route.run(for_each_row, plan, rows, used, *common, options=options)
             values = [np.asarray(value).ravel() for value in values[:fetched]]
         for result, value in zip(results, values[:fetched], strict=True):
             result[batch] = value[:count]

@@ -20,7 +20,6 @@ from jconf.counts.traits import Rule
 from jconf.exact import general
 from jconf.exact.cells import Cells
 from jconf.exact.model import Grid, Model, Point
-from jconf.exact.models.fitted import Fitted
 from jconf.exact.models.thetas import Thetas
 from jconf.exact.table import outcomes_at
 from jconf.families.listed import MOST_LISTED
@@ -154,6 +153,8 @@ class OwnModel(Model):
         return tuple(resolved)
 
     def _fitted(self, name: str, confidence: Confidence) -> Source:
+        from jconf.exact.models.fitted import Fitted
+
         assert self.fitting is not None
         extents = self.everywhere.thinned().extents(confidence.alpha)
         likely = math.prod(extent.reach for extent in extents)
@@ -179,8 +180,9 @@ class OwnModel(Model):
         self, method: Method, point: Point, width: bool, limits: Any = None, out: Any = None
     ) -> Array:
         """With the parts last. The joint coverage and the chance of no answer follow the usual."""
-        if is_fitted := isinstance(method.source, Fitted):
-            source = method.source.deciding(limits or [self.cells(method, point).truth], width)
+        source: Any = method.source
+        if is_fitted := not isinstance(source, UsersFunction):
+            source = source.deciding(limits or [self.cells(method, point).truth], width)
             method = dataclasses.replace(method, source=source)
         found = np.asarray(super().sums(method, point, width, limits))
         *usual, failed, mass, joint_miss = np.moveaxis(found, 1, -1) if self.design.parts else found
