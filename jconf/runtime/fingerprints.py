@@ -38,7 +38,7 @@ def fingerprint(what: str, program: Any, function: Callable[..., Any], arguments
 
 def _parts(program: Any) -> Iterator[bytes]:
     """Its text, and what that leaves out: arrays, settings, and functions that it calls back."""
-    yield _text(program).encode()
+    yield _known_text(program).encode()
     settings = None
     for each in programs_in(program):
         yield from map(_bytes_of, getattr(each, "consts", ()))
@@ -54,6 +54,10 @@ def _parts(program: Any) -> Iterator[bytes]:
                 yield cloudpickle.dumps(step.params["callback"])
 
 
+def _known_text(program: Any) -> str:
+    return _TEXTS.get(program) or _TEXTS.setdefault(program, _text(program))
+
+
 def _text(program: Any) -> str:
     """As telling as `str(program)`, which would take a fifth of the time of a small fit."""
     inside = opened(program)
@@ -65,8 +69,7 @@ def _text(program: Any) -> str:
     lines: list[Any] = [item.aval for item in numbers]
     for step in program.eqns:
         if step.primitive.name == "jit":
-            inner = step.params["jaxpr"]
-            what = _TEXTS.get(inner) or _TEXTS.setdefault(inner, _text(inner))
+            what = _known_text(step.params["jaxpr"])
         elif any(hasattr(value, "eqns") or callable(value) for value in parameters_in(step)):
             what = str(step)
         else:

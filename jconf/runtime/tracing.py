@@ -10,6 +10,7 @@ from jconf.runtime.fingerprints import fingerprint
 from jconf.runtime.jaxprs import opened
 from jconf.runtime.user_functions import Hopeless, first_line, their_error
 
+_JITTED = type(jax.jit(abs))
 _NOT_TRACEABLE = (
     jax.errors.ConcretizationTypeError,
     jax.errors.TracerArrayConversionError,
@@ -43,11 +44,18 @@ class Traced:
             return False
 
 
+def is_jitted(function: Any) -> bool:
+    return type(function) is _JITTED
+
+
 def trace(what: str, usage: str, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
     """A fingerprint of `function(*arguments)` and the shapes of its result, or a ValueError."""
     try:
-        # A new lambda, because JAX remembers what it has traced.
-        program, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
+        if is_jitted(function):  # it remembers its program, and runs that in any case
+            traced = function.trace(*arguments)  # type: ignore[attr-defined]
+            program, shapes = traced.jaxpr, traced.out_info
+        else:  # a new lambda, because JAX remembers what it has traced
+            program, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
     except _NOT_TRACEABLE as error:
         raise ValueError(
             f"JAX cannot trace {what}: write it with jax.numpy in place of NumPy, SciPy and math, "

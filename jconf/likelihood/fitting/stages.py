@@ -24,7 +24,6 @@ from jconf.runtime.threads import without_blas_threads
 Stage = Callable[..., Any]
 
 _SIZE_FOR_BLAS_THREADS = 32
-_LONGEST_PLAIN_SUM = 1024
 
 
 class Setting(NamedTuple):
@@ -71,10 +70,7 @@ def each_on_host(
 
 
 def options_for(model: Model) -> Options:
-    """A sum in one loop is quicker than a tree of sums, but a long one would lose digits."""
-    is_short = model.largest_array <= _LONGEST_PLAIN_SUM
-    plain_sums = (("xla_disable_hlo_passes", "tree_reduction_rewriter"),)
-    return MANY_SMALL_STEPS + WIDE_VECTORS + plain_sums * is_short
+    return MANY_SMALL_STEPS + WIDE_VECTORS + model.options_for_sums
 
 
 def compiled_stage(

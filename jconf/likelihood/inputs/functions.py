@@ -23,7 +23,7 @@ from jconf.likelihood.objectives.watchdog import seconds_allowed
 from jconf.likelihood.programs.loops import MOST_TURNS_AT_START, has_open_loops
 from jconf.likelihood.result import LikelihoodWarning
 from jconf.runtime.jaxprs import opened, steps_of
-from jconf.runtime.tracing import Traced, trace
+from jconf.runtime.tracing import Traced, is_jitted, trace
 from jconf.runtime.user_functions import Hopeless, HostFunction, first_line
 
 _FLOAT32 = (
@@ -63,7 +63,11 @@ def model_in_jax(
 ) -> Model:
     """`data` is one data set, or its shapes. The derivatives are not yet checked."""
     shapes = shapes_of(data)
-    fingerprint, result = trace("loglik", usage, on_flat(loglik, layout), abstract(layout), *shapes)
+    function, theta = on_flat(loglik, layout), abstract(layout)
+    if is_jitted(loglik):  # tracing a wrapper would take a fifth of the time of a small fit
+        parts = (jax.ShapeDtypeStruct(shape, np.float64) for shape in layout.shapes)
+        function, theta = loglik, layout.build(parts)
+    fingerprint, result = trace("loglik", usage, function, theta, *shapes)
     _check_result(result)
     model, has_float32 = _inspected(Model(as_static(loglik, fingerprint), layout, fixed), shapes)
     if has_float32:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,15 +45,15 @@ class Request:
     is_sandwich: bool
     clusters: Integers | None
 
-    @property
+    @functools.cached_property
     def free(self) -> Integers:
         return np.flatnonzero(np.isnan(self.held))
 
-    @property
+    @functools.cached_property
     def fixed(self) -> tuple[int, ...]:
         return _fixed(self.held)
 
-    @property
+    @functools.cached_property
     def box(self) -> Box:
         """Of the free parameters."""
         return Box(*(side[self.free] for side in self.bounds))
@@ -65,7 +66,7 @@ class Request:
     def free_labels(self) -> list[str]:
         return [self.layout.labels[place] for place in self.free]
 
-    @property
+    @functools.cached_property
     def setting(self) -> Setting:
         indices = self.places if self.of else np.searchsorted(self.free, self.places)
         return Setting(self.held if self.fixed else None, indices, self.box, self.clusters, 1.0)

@@ -169,7 +169,12 @@ def pick(values: Array, chosen: Array) -> Array:
 
 
 def epsilon(values: Array) -> float:
-    return float(np.finfo(values.dtype).eps)
+    return _spacing_at_one(values.dtype)
+
+
+@functools.cache
+def _spacing_at_one(dtype: Any) -> float:
+    return float(np.finfo(dtype).eps)
 
 
 def rounding_of(value: Array) -> Array:

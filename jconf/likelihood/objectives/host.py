@@ -127,8 +127,8 @@ class CompiledObjective(Objective):
         model, data, held = self._operands
         numbers = np.array([self.sign, *counts])
         with _without_callback_log() if model.may_raise else contextlib.nullcontext():
-            plan = model, *static
-            found = run_compiled(program, QUICK_TO_COMPILE, plan, data, held, rows, numbers)
+            plan, options = (model, *static), QUICK_TO_COMPILE + self.model.options_for_sums
+            found = run_compiled(program, options, plan, data, held, rows, numbers)
             return np.asarray(found)[: counts[0]]
 
 

@@ -14,10 +14,12 @@ from jconf.likelihood.objectives.derivatives import JaxObjective, Limited, Objec
 from jconf.likelihood.objectives.differences import Differenced
 from jconf.likelihood.programs.rewrites import rewritten
 from jconf.likelihood.search.newton import Box
+from jconf.runtime.compiling import Options
 from jconf.runtime.jaxprs import opened
 from jconf.runtime.tracing import Traced
 
 ALL_DERIVATIVES = 3
+_LONGEST_PLAIN_SUM = 1024
 
 
 class Model(NamedTuple):
@@ -50,6 +52,12 @@ class Model(NamedTuple):
     @property
     def is_slow_to_fail(self) -> bool:
         return self.needs_host or self.most_turns > 0
+
+    @property
+    def options_for_sums(self) -> Options:
+        """A sum in one loop is quicker than a tree of sums, but a long one would lose digits."""
+        is_short = self.largest_array <= _LONGEST_PLAIN_SUM
+        return (("xla_disable_hlo_passes", "tree_reduction_rewriter"),) * is_short
 
     @property
     def table_of_kinks(self) -> Any:
