@@ -70,8 +70,8 @@ class _WithSuffixes(Catalogue):
 
         if self.stopping is None:
             raise ValueError(
-                f"{name} needs the stopping rule, as stopping=jconf.Stopping(...); "
-                "mixture holds under any rule, known or not"
+                f"{name} needs the stopping rule, as stopping=jconf.Stopping(...) or by flags such "
+                "as --looks and --stop-at-most; mixture holds under any rule, known or not"
             )
         if self.stopping.watches and self.stopping.method is None:
             raise ValueError(

@@ -22,7 +22,7 @@ from jconf.cli.options import (
 )
 from jconf.cli.own_model import study_of_a_model
 from jconf.cli.report import note, report, user_prints_aside
-from jconf.cli.stopping import NO_RULE, StoppingOptions, chosen_rule
+from jconf.cli.stopping import NO_RULE, StoppingOptions, chosen_rule, with_a_cap
 from jconf.cli.tables import print_table
 from jconf.exact.designs import DESIGNS, subject_of
 from jconf.files.results import columns_of
@@ -73,7 +73,8 @@ def coverage(
         wilson, agresti_coull and likelihood_ratio, or the main ones of another design.
     n
         Sample sizes, or caps under a stopping rule: numbers and inclusive ranges, such as 10,50 or
-        10:1000:10. By default 1:150 for a proportion, and 30 for a comparison.
+        10:1000:10. By default 1:150 for a proportion, and 30 for a comparison; or the last of
+        the --looks, if that is more.
     p
         True proportions, written as for --n, such as 0.01:0.99:0.01; by default 0.2.
     poisson
@@ -125,7 +126,8 @@ def coverage(
         raise ValueError("--theta, --truth, --bounds and --fixed need a --model")
     else:
         design, values = design_and_values(other, keys_of_a_grid, n=n, p=p)
-        row, values = DESIGNS[design], grid_of(DESIGNS[design], values)
+        row, stopping = DESIGNS[design], chosen_rule(rule, out)
+        values = grid_of(row, with_a_cap(row, values, stopping.get("stopping")))
         if poisson and sample_size:
             raise ValueError("give --poisson or --sample-size, not both")
         law = name_or_function(sample_size or ("poisson" if poisson else "fixed"), out)
@@ -134,7 +136,7 @@ def coverage(
         elif law != "fixed" or figure == "both-sizes":
             what = "random" if sample_size else "Poisson"
             raise ValueError(f"a {what} sample size is for one proportion in an endless population")
-        values |= chosen_rule(rule, out)
+        values |= stopping
         if "stopping" in values and figure == "both-sizes":
             raise ValueError("--figure both-sizes does not go with a stopping rule")
         chosen = chosen_methods(methods, row.main_methods(wanted, values), out)

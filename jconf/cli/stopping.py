@@ -5,10 +5,11 @@ from typing import Any
 
 from cyclopts import Group
 
+from jconf.arguments.ranges import parse_numbers
 from jconf.cli.counts import flag
 from jconf.cli.grids import group_of_flags
 from jconf.cli.options import OutputOptions
-from jconf.exact.designs import STOPPING
+from jconf.exact.designs import STOPPING, Row
 
 StoppingOptions = group_of_flags(
     Group("Stopping early", sort_key=0.5),
@@ -31,3 +32,11 @@ def chosen_rule(options: Any, out: OutputOptions) -> Mapping[str, Any]:
         return loader(reference)
 
     return {"stopping": stopping_rule(vars(options), load, flag)}
+
+
+def with_a_cap(row: Row, given: dict[str, Any], rule: Any) -> dict[str, Any]:
+    """The last look, where no size is given and the usual ones would end before it."""
+    if rule is None or rule.looks is None or not row.sizes or given.keys() & {"n", *row.sizes}:
+        return given
+    usual = max(parse_numbers("--n", next(iter(row.sizes.values())).default))
+    return given | {"n": str(rule.looks[-1])} if rule.looks[-1] > usual else given

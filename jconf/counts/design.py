@@ -12,6 +12,8 @@ from jconf.runtime.arrays import Array, namespace
 
 LARGEST_COUNT = 1e12
 EXPOSURES = 1e-50, 1e50
+WIDEST = 1e6
+"""Of an interval with two real ends, against the size of what it is for."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,8 +60,8 @@ class Design(abc.ABC):
         """A user's bounds, with 0 for one that is only what rounding has left of a difference."""
         if not self.meets_zero:
             return lower, upper
-        xp, least = namespace(lower, upper), residue(lower, upper)
-        return xp.where(abs(lower) < least, 0.0, lower), xp.where(abs(upper) < least, 0.0, upper)
+        ends = (namespace(end).clip(end, *self.range) for end in (lower, upper))
+        return without_residues(*ends, WIDEST * abs(self.estimate(*data)))
 
     @abc.abstractmethod
     def rules(self, *data: Array) -> Iterator[Rule]:
@@ -97,10 +99,18 @@ class Design(abc.ABC):
         return self
 
 
-def residue(lower: Array, upper: Array) -> Array:
-    """What rounding can leave in a bound that is a centre less a margin."""
+def residue(lower: Array, upper: Array, widest: Array) -> Array:
+    """What rounding can leave in a bound that is a centre less a margin.
+
+    A wider interval is not of that form: its other end, such as 1e20, stands for no bound at all.
+    """
     xp, width = namespace(lower, upper), upper - lower
-    return xp.where(xp.isfinite(width), 8 * xp.finfo(width.dtype).eps * width, 0.0)
+    return xp.where(width <= widest, 8 * xp.finfo(width.dtype).eps * width, 0.0)
+
+
+def without_residues(lower: Array, upper: Array, widest: Array) -> Bounds:
+    xp, least = namespace(lower, upper), residue(lower, upper, widest)
+    return xp.where(abs(lower) < least, 0.0, lower), xp.where(abs(upper) < least, 0.0, upper)
 
 
 def count_rule(name: str, count: Array) -> Rule:

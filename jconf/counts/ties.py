@@ -21,6 +21,8 @@ def _slack(value: Array, design: Design) -> Array:
     if design.range == (0, 1):
         left = xp.clip(1 / xp.maximum(value, 0.5) - 1, 0, 1)
         slack = xp.minimum(slack * left + 2 * spacing, 1e4 * slack * left)
+    elif design.meets_zero:  # a small difference has the rounding of its larger terms
+        slack = xp.clip(4 * spacing / xp.maximum(abs(value), 1e-30), slack, max(1e-9, slack))
     return xp.where(value > 0, slack, -slack)
 
 

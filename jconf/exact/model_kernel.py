@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jconf.arguments.layout import Layout
 from jconf.arguments.numbers import whole_number
+from jconf.counts.design import WIDEST, without_residues
 from jconf.exact.kernel import Coverage, smooth_pmf, summed
 from jconf.exact.models.own import OwnDesign, refuse_foreign
 from jconf.exact.table import outcomes_at
@@ -74,7 +75,7 @@ def model_kernel(
     if not callable(method):
         raise ValueError(f"method must be a JAX function f(*counts, alpha), got {method!r:.60}")
     given = as_blocks(blocks, _KeepingNumbers, 0.05)
-    refuse_foreign(method, len(given))
+    refuse_foreign(method, given, len(given))
     singles, arguments = taken_apart([type(b)(*(leaf[None] for leaf in b)) for b in given])
     limits = largest if isinstance(largest, Sequence) else [largest] * len(given)
     if len(limits) != len(given):
@@ -97,7 +98,7 @@ def model_kernel(
     outcomes, chances = zip(*map(_axis, singles, lengths), strict=True)
     chance = functools.reduce(lambda a, b: jnp.outer(a, b).ravel(), chances)
 
-    design = OwnDesign(layout, arguments.shapes, True, ())
+    design = OwnDesign(layout, arguments.shapes, 0.0, ())
     function, is_rate = design.taking_all_data(method), (alpha > 0) & (alpha <= 1)
 
     def of_one(*data: Array) -> list[Array]:
@@ -108,9 +109,9 @@ def model_kernel(
     is_valid = is_rate & (abs(chance.sum() - 1) <= max(1e-9, 200 * jnp.finfo(alpha.dtype).eps))
     for _, holds, _ in (rule for block in singles for rule in block.rules()):
         is_valid &= jnp.all(holds)
-    return summed(
-        design, chance, *design.snapped((), *ends), target.reshape(*design.parts, 1), is_valid
-    )
+    target = target.reshape(*design.parts, 1)
+    lower, upper = without_residues(ends[0], ends[1], WIDEST * (target == 0))
+    return summed(design, chance, lower, upper, target, is_valid)
 
 
 class _KeepingNumbers:

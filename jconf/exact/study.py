@@ -210,7 +210,8 @@ class Study:
                 warn(
                     f"{method.label!r} has no answer with a chance of up to {failed.max():.2g}, "
                     "which is given in `failed` and does not count as covering. Wald's and "
-                    "Terrell's formulas have none on a bound; other methods may need `bounds`."
+                    "Terrell's formulas have none on a bound; other methods may need `bounds`, "
+                    "or `fixed` for a parameter that is known, such as a sample size."
                 )
         return self.dataset(grid, variables)
 

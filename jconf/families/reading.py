@@ -48,7 +48,12 @@ def as_blocks(result: Any, xp: Any, alpha: float) -> tuple[Any, ...]:
             block = Tabulated(0, block.p)
         elif not isinstance(block, Block):
             block = tabulated(block, alpha)
-        blocks.append(type(block)(*(xp.asarray(leaf, float) for leaf in block)))
+        try:
+            blocks.append(type(block)(*(xp.asarray(leaf, float) for leaf in block)))
+        except TypeError:
+            raise ValueError(
+                f"the parameters of {name_of(block)} must be numbers, got {tuple(block)!r:.80}"
+            ) from None
     if not blocks:
         raise ValueError("it returned no blocks")
     return tuple(blocks)
@@ -58,9 +63,14 @@ def is_discrete_law(law: Any) -> bool:
     return all(hasattr(law, name) for name in ("pmf", "cdf", "support"))
 
 
+def is_a_family(law: Any) -> bool:
+    """Such as `scipy.stats.poisson`, whose parameters are yet to be given."""
+    return bool(getattr(law, "numargs", 0))
+
+
 def tabulated(law: Any, alpha: float) -> Tabulated:
     """A discrete distribution of SciPy, over as many counts as its own tails say that it needs."""
-    if not is_discrete_law(law):
+    if not is_discrete_law(law) or is_a_family(law):
         raise ValueError(
             "a model must return a block of jconf.families or a frozen discrete distribution of "
             f"SciPy, or a tuple of them, got {law!r:.60}"
@@ -107,7 +117,7 @@ def taken_apart(blocks: Sequence[Any]) -> tuple[list[Any], Arguments]:
     """Each independent block alone, with the cells moved from the first axis to the last."""
     singles, shapes = [], []
     for block in blocks:
-        xp, own = namespace(*block), block.own_axes or (0,) * len(block)
+        own = block.own_axes or (0,) * len(block)
         if any(leaf.ndim <= k for leaf, k in zip(block, own, strict=True)):
             raise ValueError(f"p of {name_of(block)} must list the chance of each category")
         outer = [leaf.shape[1 : leaf.ndim - k] for leaf, k in zip(block, own, strict=True)]
@@ -118,9 +128,12 @@ def taken_apart(blocks: Sequence[Any]) -> tuple[list[Any], Arguments]:
                 f"the parameters of {name_of(block)} must broadcast, got shapes "
                 f"{' and '.join(map(str, outer))}"
             ) from None
-        moved = [xp.moveaxis(leaf, 0, -1) for leaf in block]
+        if not math.prod(shape):
+            raise ValueError(f"{name_of(block)} has no counts, since a parameter is empty")
+        moved = [namespace(leaf).moveaxis(leaf, 0, -1) for leaf in block]
         spread = [
-            xp.broadcast_to(a, shape + a.shape[-1 - k :]) for a, k in zip(moved, own, strict=True)
+            namespace(a).broadcast_to(a, shape + a.shape[-1 - k :])
+            for a, k in zip(moved, own, strict=True)
         ]
         singles += [type(block)(*(leaf[place] for leaf in spread)) for place in np.ndindex(shape)]
         shapes.append(shape)

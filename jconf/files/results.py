@@ -37,7 +37,10 @@ def rows_of(result: Result) -> Iterator[Sequence[Any]]:
     dims = _dims(result)
     shape = [result.sizes[dim] for dim in dims]
     axes = [(result[name].values, axis) for name, axis in _labels(result).items()]
-    variables = [variable.transpose(*dims).values for variable in result.data_vars.values()]
+    variables = [
+        each.variable.set_dims(dict(zip(dims, shape, strict=True))).values
+        for each in result.data_vars.values()
+    ]
     for start in range(0, math.prod(shape), _ROWS_AT_A_TIME):
         stop = min(start + _ROWS_AT_A_TIME, math.prod(shape))
         index = np.unravel_index(np.arange(start, stop), shape)

@@ -17,6 +17,7 @@ from jconf.runtime.precision import float64, float64_if_loaded
 from jconf.runtime.user_functions import Hopeless, first_that_works, their_error
 
 _WHAT = "the stopping rule"
+_ASKED_AGAIN = 500
 _LANES = 2**13
 """JAX compiles for each length that it meets, so it meets one."""
 
@@ -108,9 +109,16 @@ class Condition:
 
     def _one_by_one(self, *data: Floats) -> Any:
         together = np.broadcast(*data)
-        answers = [self._call(*map(int, counts)) for counts in together]
+        outcomes = [[*map(int, counts)] for counts in together]
+        answers = [self._call(*counts) for counts in outcomes]
         if any(answer.size != 1 for answer in answers):
             raise ValueError(f"{_WHAT} must return one truth value for each outcome")
+        again = range(0, len(answers), 1 + len(answers) // _ASKED_AGAIN)
+        if any(self._call(*outcomes[k]) != answers[k] for k in again):
+            raise Hopeless(
+                f"{_WHAT} gives different answers for the same counts; it must depend on those "
+                "alone. For a random size, use sample_size= or procedure_coverage"
+            )
         return np.reshape(answers, together.shape)
 
 

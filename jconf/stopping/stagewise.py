@@ -121,7 +121,7 @@ def unbiased_estimate(rule: Rule, x: Floats, n: Floats) -> Floats:
     looks, p_range = rule.given.looks_up_to(int(caps.max())), ((x / n).min(), (x / n).max())
 
     def also_after_a_first_failure(x: Floats, n: Floats) -> Any:
-        x, stops, at_looks = x + 0 * n, (n == 1) & (x == 0), np.isin(n[:, 0], looks)
+        x, stops, at_looks = x + 0 * n, (n == 1) & (x == 0), _are_among(n[:, 0], looks)
         if at_looks.any():
             stops[at_looks] |= rule.stops(x[at_looks], n[at_looks])
         return stops
@@ -134,6 +134,11 @@ def unbiased_estimate(rule: Rule, x: Floats, n: Floats) -> Floats:
     _refuse_impossible(x, n, of_all > _LEAST_SHARE)
     of_successes = shares(also_after_a_first_failure, np.union1d(looks, [1]))
     return np.minimum(of_successes / of_all, 1) * (x > 0)
+
+
+def _are_among(sizes: Floats, looks: Any) -> Any:
+    sizes = sizes.astype(looks.dtype)
+    return np.searchsorted(looks, sizes, "right") > np.searchsorted(looks, sizes)
 
 
 def _caps_for(rule: Rule, x: Floats, n: Floats) -> Any:
@@ -168,6 +173,7 @@ def _refuse_impossible(x: Floats, n: Floats, is_possible: Any) -> None:
     if not is_possible.all():
         at = is_possible.argmin()
         raise ValueError(
-            f"the stopping rule cannot produce {x[at]:.0f} successes in {n[at]:.0f} trials, since "
-            "it would have stopped before; check the counts and the rule"
+            f"the stopping rule cannot produce {x[at]:.0f} successes in {n[at]:.0f} trials, or "
+            "only by a negligible chance, since it would have stopped before; check the "
+            "counts and the rule"
         )

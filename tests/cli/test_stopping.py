@@ -98,3 +98,8 @@ def test_a_sweep_knows_its_rule(cli, keys, change):
     assert found.expected_n.values.item() == pytest.approx(30.38183063)
     Path(change[0]).write_text(Path(change[0]).read_text().replace(*change[1:]))
     assert "different study" in cli("sweep", "study.toml", "--output", "done").err
+
+
+def test_the_last_look_is_the_cap_if_none_is_given(table):
+    command = "coverage --p1 0.1 --p2 0.1 --looks 50,100 --stop-excluding 0 -m wald"
+    pd.testing.assert_frame_equal(table(command), table(f"{command} --n 100"))

@@ -275,6 +275,12 @@ def test_the_kernel_has_the_gradient_of_its_sum():
         ((lambda x, y, alpha: (x, y), Poisson, 1), r"f\(x, alpha\)"),
         ((jconf.binomial.wilson, lambda p: Binomial(9, p), 0.5), "another design"),
         ((jconf.rate.garwood, on_off, {"s": 1, "b": 1}, "s"), "another design"),
+        ((jconf.rate.garwood, lambda p: Binomial(9, p), 0.5), "another design"),
+        ((around, lambda t: (Poisson(t), Poisson(t)), [1, 1e8, 2]), "too many"),
+        ((around, lambda p: stats.poisson, 0.5), "frozen"),
+        ((around, lambda p: Poisson([]), 0.5), "no counts"),
+        ((around, Poisson, {"mean": 1}), "must be numbers"),
+        ((lambda x, alpha: ({"a": x}, {"a": x}), Poisson, 1), "but the truth is not"),
         ((wald_with(np), on_off, {"s": 1, "b": 1}, "z"), "parameter in truth"),
         ((wald_with(np), on_off, {"s": [1, 2], "b": 1}), "the truth has 2 parts"),
     ],
@@ -329,3 +335,90 @@ def test_a_sweep_resumes(cli, tmp_path, monkeypatch):
     signals = on_off_sums(wald_with(np), np.arange(5), [1, 2, 3])[:, 0]
     np.testing.assert_allclose(expected.coverage.sel(parameter="s").values.ravel(), signals)
     assert (expected.joint_coverage < expected.coverage.min("parameter")).all()
+
+
+def test_a_truth_with_several_parts_prints_its_rows(cli, tmp_path):
+    (file := tmp_path / "m.py").write_text(MODEL_FILE)
+    flags = "--model", f"{file}:on_off", "-m", f"{file}:both", "--theta", "s=0:4", "--theta", "b=1"
+    rows = cli("coverage", *flags, "--format", "json").records()
+    signals = [row for row in rows if row["parameter"] == "s"]
+    expected = on_off_sums(wald_with(np), np.arange(5), [1])[:, 0]
+    np.testing.assert_allclose([row["coverage"] for row in signals], expected)
+    assert all(row["joint_coverage"] <= row["coverage"] for row in rows)
+
+
+def chance_of(holds, first, second):
+    x, y = np.arange(1001)[:, None], np.arange(1001)
+    return (first.pmf(x) * second.pmf(y))[holds(x, y)].sum()
+
+
+def two_shares(theta):
+    return Binomial(10, theta["a"]), Binomial(10, theta["b"])
+
+
+def within_a_tenth(x, y, alpha):
+    return x / 10 - y / 10 - 0.1, x / 10 - y / 10 + 0.1
+
+
+def gap(theta):
+    return theta["a"] - theta["b"]
+
+
+def test_a_large_number_may_stand_for_no_bound():
+    expected = chance_of(lambda x, y: x - y <= 3, stats.binom(10, 0.52), stats.binom(10, 0.3))
+    found = jconf.two_proportion_coverage(
+        lambda x, n, y, m, alpha: (x / n - y / m - 0.15, 1e20), 10, 10, 0.52, 0.3
+    )
+    assert found.coverage.item() == pytest.approx(expected, abs=1e-12)
+    grid = {"a": [0.52, 0.3], "b": 0.3}
+    found = jconf.model_coverage(lambda x, y, _: ((x - y - 1.5) / 10, 1e20), two_shares, grid, gap)
+    assert found.coverage[0, 0] == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_tie_at_zero_does_not_depend_on_the_other_cells():
+    found = jconf.model_coverage(
+        within_a_tenth, two_shares, {"a": 0.5, "b": 0.3}, gap, lower_above=0
+    )
+    expected = chance_of(lambda x, y: x - y > 1, stats.binom(10, 0.5), stats.binom(10, 0.3))
+    assert found.power.item() == pytest.approx(expected, abs=1e-12)
+    found = jconf.model_coverage(within_a_tenth, two_shares, {"a": 0.1 * 3, "b": 0.3}, gap)
+    expected = chance_of(lambda x, y: abs(x - y) <= 1, *[stats.binom(10, 0.3)] * 2)
+    assert found.coverage.item() == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_small_difference_of_large_terms_ties():
+    def within_a_hundredth(x, n, y, m, alpha):
+        return x / n - y / m - 0.01, x / n - y / m + 0.01
+
+    found = jconf.two_proportion_coverage(within_a_hundredth, 1000, 1000, 0.813, 0.812)
+    laws = stats.binom(1000, 0.813), stats.binom(1000, 0.812)
+    expected = chance_of(lambda x, y: abs(x - y - 1) <= 10, *laws)
+    assert found.coverage.item() == pytest.approx(expected, abs=1e-11)
+
+
+def test_a_tiny_truth_is_not_taken_for_zero():
+    found = jconf.model_coverage(
+        lambda x, _: (1e-20 * x, 1.0), lambda t: Poisson(2 + t), [0, 2.5e-20], lambda t: t
+    )
+    np.testing.assert_allclose(found.coverage[0], stats.poisson.cdf([0, 2], 2), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "law"),
+    [
+        (lambda t: Hypergeometric(100, 100 * t, 10), stats.hypergeom(100, 7, 10)),
+        (lambda t: Binomial(10, 1 - 0.8 - 0.2), stats.binom(10, 0)),
+    ],
+)
+def test_rounding_in_a_parameter_is_forgiven(model, law):
+    found = jconf.model_coverage(lambda x, _: (x / 10, 1.0), model, 0.07)
+    assert found.coverage.item() == pytest.approx(law.pmf(0), abs=1e-12)
+
+
+def test_the_kernel_keeps_a_plain_size_under_jit():
+    def coverage(p):
+        return jconf.model_kernel(lambda x, _: (x / 10 - 0.15, x / 10 + 0.15), Binomial(10, p), p)[
+            0
+        ]
+
+    assert jax.jit(coverage)(0.3) == pytest.approx(stats.binom.pmf([2, 3, 4], 10, 0.3).sum(), 1e-5)

@@ -60,3 +60,10 @@ def test_a_distribution_serves_one_n():
 def test_bad_laws(law, message):
     with pytest.raises(ValueError, match=message):
         jconf.exact_coverage("wald", [4, 30], P, sample_size=law)
+
+
+def test_a_law_from_listed_values_is_not_shifted_by_n():
+    law = stats.rv_discrete(values=([10, 20], [0.5, 0.5]))
+    found = jconf.exact_coverage("wilson", 10, P, sample_size=law).coverage.squeeze()
+    expected = jconf.exact_coverage("wilson", [10, 20], P).coverage.mean("n").squeeze()
+    np.testing.assert_allclose(found, expected, atol=1e-12)

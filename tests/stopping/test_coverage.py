@@ -19,6 +19,8 @@ from tests.stopping.paths import chances, count_paths
 Z = stats.norm.isf(0.025)
 SIMON = Stopping(looks=[13], at_most=[3])
 
+COIN = iter(np.random.default_rng(0).random(10**5) < 0.1)
+
 
 def narrow(x, n):
     return (n >= 10) & (Z * np.sqrt(x / n * (1 - x / n) / n) <= 0.05)
@@ -226,6 +228,7 @@ def test_bad_rules(given, message):
         ({"stopping": Stopping(lambda x, n: None)}, "True or False, got None"),
         ({"stopping": Stopping(lambda x, n: (x > 1, n > 1))}, "one truth value"),
         ({"stopping": Stopping(pooled_z)}, r"when\(x, n\)"),
+        ({"stopping": Stopping(lambda x, n: next(COIN))}, "different answers"),
         ({"stopping": narrow}, "jconf.Stopping"),
         ({"stopping": Stopping(excludes=30)}, "from 0 to 1"),
         ({"sample_size": "poisson"}, "random sample size"),
@@ -278,3 +281,8 @@ def test_a_wide_band_of_counts():
     np.testing.assert_allclose(study.expected_n[0, 0], still_going.sum(axis=0), rtol=1e-11)
     found = jconf.binomial_interval(900, [2500, 1000], stopping=Stopping(at_least=900))
     assert found.estimate == pytest.approx([899 / 2499, 899 / 999])
+
+
+def test_looks_beyond_the_cap_are_pointed_out():
+    with pytest.warns(UserWarning, match="never applies"):
+        jconf.exact_coverage("wald", 10, 0.3, stopping=SIMON)

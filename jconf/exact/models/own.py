@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from jconf.arguments.layout import Layout
 from jconf.arguments.names import label_methods
 from jconf.arguments.numbers import Floats
 from jconf.counts.custom import UsersFunction, no_bounds_at
-from jconf.counts.design import Design
+from jconf.counts.design import WIDEST, Design, without_residues
 from jconf.counts.kernel import Kernel
 from jconf.counts.method import Method, Source
 from jconf.counts.setting import Bounds, Setting
@@ -22,7 +22,7 @@ from jconf.exact.cells import Cells
 from jconf.exact.model import Grid, Model, Point
 from jconf.exact.models.thetas import Thetas
 from jconf.exact.table import outcomes_at
-from jconf.families.listed import MOST_LISTED
+from jconf.families.listed import MOST_LISTED, Tabulated
 from jconf.families.reading import example_of
 from jconf.runtime.arrays import Array, namespace
 from jconf.runtime.signatures import with_alpha_last
@@ -38,7 +38,8 @@ class OwnDesign(Design):
 
     truth: Layout
     shapes: tuple[tuple[int, ...], ...]
-    has_zero: bool
+    widest: float
+    """Of the intervals that `snapped` may change."""
     likely: tuple[Any, ...] = dataclasses.field(compare=False)
 
     room = contrast = "model"
@@ -54,9 +55,8 @@ class OwnDesign(Design):
     def parts(self) -> tuple[int, ...]:
         return (self.truth.size,) if self.truth.size > 1 else ()
 
-    @property
-    def meets_zero(self) -> bool:
-        return self.has_zero
+    def snapped(self, data: Sequence[Array], lower: Array, upper: Array) -> Bounds:
+        return without_residues(lower, upper, self.widest)
 
     def rules(self, *data: Array) -> Iterator[Rule]:
         return iter(())
@@ -74,6 +74,8 @@ class OwnDesign(Design):
         def flat(end: Any) -> Any:
             if not isinstance(end, Mapping):
                 return end
+            if self.truth.tree is None:
+                raise ValueError("its bounds are dictionaries, but the truth is not")
             parts, xp = self.truth.parts(end), namespace(*self.truth.parts(end))
             columns = [
                 p if s else xp.asarray(p)[..., None]
@@ -88,13 +90,17 @@ class OwnDesign(Design):
         return with_flat_ends
 
 
-def refuse_foreign(method: Any, arguments: int) -> None:
+def refuse_foreign(method: Any, blocks: Sequence[Any], arguments: int) -> None:
     """A built-in kernel serves only if its random counts are the model's."""
     kernel = getattr(method, "func", method)
     if isinstance(kernel, Kernel):
         design, fixed = kernel.designs[0], getattr(method, "keywords", {})
         free = tuple(name for name in design.arguments if name not in {*fixed, *design.defaults})
-        if free != design.outcomes or free != design.arguments[:arguments]:
+        is_a_rate = design.counts == design.outcomes  # its counts have no sizes
+        is_alike = all(
+            isinstance(block, Tabulated) or hasattr(block, "n") != is_a_rate for block in blocks
+        )
+        if free != design.outcomes or free != design.arguments[:arguments] or not is_alike:
             raise ValueError(
                 f"{kernel!r} is for another design: wrap it in a function of the model's "
                 f"{arguments} count{'s' * (arguments > 1)} and alpha"
@@ -119,8 +125,10 @@ class OwnModel(Model):
         thetas = Thetas.of(theta)
         cells, layout = thetas.cells(model, truth, alpha)
         likely = [each[0] for each in cells.data(*map(example_of, cells.blocks))]
-        shapes, has_zero = tuple(map(np.shape, likely)), bool(np.any(cells.truth == 0))
-        design = OwnDesign(layout, shapes, has_zero, tuple(likely))
+        # What is moved to 0 must be far below every other true value.
+        least = np.abs(cells.truth[cells.truth != 0]).min(initial=1.0)
+        widest = min(WIDEST, 10 ** float(np.floor(np.log10(least)) + 11))
+        design = OwnDesign(layout, tuple(map(np.shape, likely)), widest, tuple(likely))
         return cls(thetas, cells, design), tuple(map(np.arange, (*cells.shape, *design.parts)))
 
     def point(self, grid: Grid) -> Point:
@@ -147,7 +155,7 @@ class OwnModel(Model):
             if isinstance(method, str):
                 source = self._fitted(method, confidence)
             else:
-                refuse_foreign(method, len(self.design.arguments))
+                refuse_foreign(method, self.everywhere.blocks, len(self.design.arguments))
                 source = UsersFunction(method, label, confidence)
             resolved.append(Method(label, source, self.design, confidence))
         return tuple(resolved)
@@ -161,16 +169,17 @@ class OwnModel(Model):
         return Fitted.of(*self.fitting, name, confidence, likely)
 
     def check(self, method: Method, point: Point) -> None:
-        cells = self.cells(method, point).thinned()
-        last = cells.flat().along(-1, slice(-1, None)), cells.flat().along(-1, slice(1))
-        for one in last:
-            extents = one.extents(method.confidence.alpha)
-            outcomes = math.prod(extent.reach for extent in extents)
-            if outcomes > MOST_OUTCOMES or max(extent.reach for extent in extents) > MOST_LISTED:
-                raise ValueError(
-                    f"this model has {outcomes:.2g} likely outcomes at one theta, too many to hold "
-                    f"in memory or to sum in some hours; {self.remedy}"
-                )
+        cells, alpha = self.cells(method, point), method.confidence.alpha
+        spreads = (getattr(block, "variance", getattr(block, "n", 0)) + 1 for block in cells.blocks)
+        widest = np.unravel_index(np.argmax(math.prod(spreads) * np.ones(cells.shape)), cells.shape)
+        for axis, place in enumerate(widest, -len(widest)):
+            cells = cells.along(axis, [place])
+        reaches = [extent.reach for extent in cells.extents(alpha)]
+        if math.prod(reaches) > MOST_OUTCOMES or max(reaches) > MOST_LISTED:
+            raise ValueError(
+                f"this model has {math.prod(reaches):.2g} likely outcomes at one theta, too many "
+                f"to hold in memory or to sum in some hours; {self.remedy}"
+            )
 
     def variables(self, design: Design, width: bool) -> tuple[str, ...]:
         more = ["joint_coverage"] * bool(design.parts) + ["failed"] * bool(self.fitting)

@@ -22,7 +22,7 @@ from jconf.exact.paths.products import add_expectations
 from jconf.families import Poisson
 from jconf.families.block import LARGEST_N
 from jconf.families.ended import Ended, data_of
-from jconf.families.reading import is_discrete_law, tabulated
+from jconf.families.reading import is_a_family, is_discrete_law, tabulated
 from jconf.numerics.ragged import ranges_joined
 from jconf.runtime.arrays import Array
 from jconf.runtime.costs import PRODUCT_TERM, TERM
@@ -156,9 +156,14 @@ class AnySize(_RandomSize):
     law: Any = None
     """A function from n to a discrete distribution of SciPy; or one such, for a single n."""
 
+    @property
+    def _is_a_function(self) -> bool:
+        """A law from listed values can be called too, but that would shift it by n."""
+        return callable(self.law) and (not is_discrete_law(self.law) or is_a_family(self.law))
+
     def grid(self, axes: Mapping[str, Any]) -> Grid:
         n = grid_axis("n", axes["n"])
-        if not callable(self.law) and (len(n) > 1 or not is_discrete_law(self.law)):
+        if not self._is_a_function and (len(n) > 1 or not is_discrete_law(self.law)):
             raise ValueError(
                 'sample_size must be "fixed", "poisson", or a function of n such as lambda n: '
                 f"scipy.stats.nbinom(n, 0.5); a distribution serves one n. Got {self.law!r:.60}"
@@ -177,7 +182,7 @@ class AnySize(_RandomSize):
 
     def _at(self, n: float) -> Any:
         with their_errors("sample_size", "sample_size(n)"):
-            law = self.law(int(n) if n % 1 == 0 else n) if callable(self.law) else self.law
+            law = self.law(int(n) if n % 1 == 0 else n) if self._is_a_function else self.law
         if not is_discrete_law(law) or np.ndim(least := law.support()[0]):
             raise ValueError(
                 f"sample_size must give one frozen discrete distribution of SciPy, got {law!r:.60}"

@@ -89,6 +89,9 @@ class _Stopped(Model):
         for name, caps in zip(cls.sizes, map(np.ravel, point.sizes), strict=True):
             rule = f"be a cap from 1 to {LARGEST_CAP:,} under a stopping rule"
             require(name, caps, (caps >= 1) & (caps <= LARGEST_CAP), rule)
+        looks, last = model.stopping.looks, point.sizes[0].max()
+        if looks is not None and looks[0] > last:
+            warn(f"the rule never applies: its first look is at {looks[0]:,}, beyond the cap")
         likely = count_likely(model._stations(point), _ranges(point), 0.05)
         return dataclasses.replace(model, _likely=likely), grid
 

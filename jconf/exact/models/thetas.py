@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jconf.arguments.layout import Layout
-from jconf.arguments.numbers import Floats, grid_axis
+from jconf.arguments.numbers import Floats, as_counts, grid_axis, rounded_to
+from jconf.counts.ties import TIE
 from jconf.exact.cells import Cells
 from jconf.families.reading import as_blocks, name_of, stacked, taken_apart
 from jconf.runtime.precision import float64
@@ -18,7 +19,8 @@ from jconf.simulation.truths import Points, check_thetas
 
 # Below so many, calling a model for each theta is quicker than tracing it.
 _FEWEST_TO_MAP = 1000
-_TAKEN = "interval parameter coverage miss_lower miss_upper expected_width joint_coverage power"
+_TAKEN = """interval parameter coverage miss_lower miss_upper expected_width joint_coverage power
+failed"""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class Thetas:
         with float64(), np.errstate(all="ignore"):
             blocks, arguments = taken_apart(self._blocks(model, alpha))
             values, layout = self._truths(truth)
+        blocks = [*map(_rounded, blocks)]
         for block in blocks:
             for name, holds, rule in block.rules():
                 if not np.all(holds):
@@ -134,4 +137,24 @@ class Thetas:
         if (is_nan := np.isnan(values).any(axis=1)).any():
             where = self.describe(np.unravel_index(is_nan.argmax(), self.shape))
             raise ValueError(f"truth must be a number at every theta, but is NaN at {where}")
+        self._clear_residues(values, lambda theta: layout.flatten(function(theta), np))
         return values, layout
+
+    def _clear_residues(self, values: Floats, truth: Any) -> None:
+        """A truth is 0 if the last digits of theta decide even its sign, as in 0.1·3 - 0.3."""
+        layout, rows = self.points
+        is_tiny = (values != 0) & (abs(values) < TIE * abs(rows).max(axis=1, keepdims=True))
+        for cell in np.flatnonzero(is_tiny.any(axis=1)):
+            nudged = rows[cell] * (1 - TIE * np.eye(layout.size))
+            changes = np.array([truth(layout.unflatten(row)) for row in nudged]) - values[cell]
+            values[cell, is_tiny[cell] & (abs(changes).max(axis=0) > abs(values[cell]))] = 0
+
+
+def _rounded(block: Any) -> Any:
+    """Without what rounding leaves in a size such as 100·0.07, or in a chance 1 - 0.8 - 0.2."""
+    named = block._asdict()
+    for name in named.keys() & {"n", "population", "marked"}:
+        named[name] = as_counts(named[name])
+    if "p" in named:
+        named["p"] = rounded_to(named["p"], np.clip(named["p"], 0, 1), 1.0)
+    return type(block)(**named)
