@@ -10,6 +10,11 @@ from jconf.families.listed import Multinomial, Tabulated
 from jconf.families.single import BetaBinomial, Binomial, Hypergeometric, NegativeBinomial, Poisson
 from jconf.runtime.arrays import Array, namespace
 
+_ADDS_UP = 1e-9
+# A maximum on an edge is too high by about the reciprocal of this.
+_STEEPNESS = 1e8
+_WITH_EDGES = Poisson, Binomial, Multinomial
+
 
 def ranges_of(block: Any) -> Iterator[tuple[Array, float]]:
     """Its real parameters, none of which can be negative, each with the most that it can be."""
@@ -20,13 +25,48 @@ def ranges_of(block: Any) -> Iterator[tuple[Array, float]]:
         yield block.b, np.inf
 
 
-def log_likelihood(block: Any, x: Array, is_whole: bool) -> Array:
-    """NaN for impossible parameters. Unless `is_whole`, it may lack a term in x and the sizes."""
+def room_for(block: Any, x: Array | None) -> Iterator[Array]:
+    """What its sizes must keep from being negative: to give these counts, or else any."""
+    if isinstance(block, Hypergeometric):
+        marked, unmarked = (0, 0) if x is None else (x, block.n - x)
+        yield from (block.marked - marked, block.population - block.marked - unmarked)
+    if isinstance(block, Binomial | BetaBinomial | Hypergeometric):
+        yield block.n - (0 if x is None else x)
+
+
+def adds_up(block: Any) -> Array:
+    if not isinstance(block, Multinomial | Tabulated):
+        return True
+    return ~(abs(block.p.sum(axis=-1) - 1) > _ADDS_UP).any()
+
+
+def log_likelihood(block: Any, x: Array, is_whole: bool, passes_edges: bool = False) -> Array:
+    """NaN for impossible parameters. Unless `is_whole`, it may lack a term in x and the sizes.
+
+    With `passes_edges` it goes on, falling steeply, past a mean or a p that a count of 0 or n lets
+    reach its edge. A search can then follow that edge, though it is no bound of one parameter.
+    """
     xp, total = namespace(x, *block), _terms(block, x, is_whole).sum()
     for values, most in ranges_of(block):
         is_possible = (values >= 0) & (values <= most if most < np.inf else True)
-        total = xp.where(is_possible.all(), total, np.nan)
-    return total
+        if passes_edges and isinstance(block, _WITH_EDGES):
+            beyond = xp.where(is_possible, 0.0, xp.where(values < 0, values, values - 1))
+            n = xp.maximum(getattr(block, "n", 1.0), 1.0).max()
+            total -= _STEEPNESS * n * xp.minimum(n, 1e3) * (beyond**2).sum()
+        else:
+            total = xp.where(is_possible.all(), total, np.nan)
+    return xp.where(adds_up(block), total, np.nan)
+
+
+def back_on_the_edges(block: Any) -> Any:
+    """For a single block over cells: without the little by which a fit may have passed them."""
+    if not isinstance(block, _WITH_EDGES):
+        return block
+    ((values, most),) = ranges_of(block)
+    inside = np.clip(values, 0, most)
+    if isinstance(block, Multinomial):
+        inside = inside / inside.sum(axis=0)
+    return type(block)(*block[:-1], np.where(abs(inside - values) < 1e-3, inside, values))
 
 
 @functools.singledispatch

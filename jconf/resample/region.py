@@ -9,7 +9,7 @@ import numpy as np
 
 from jconf.arguments.confidence import check_confidence
 from jconf.arguments.design import Certain, Design, DesignColumns
-from jconf.arguments.labels import Axes, axes_of
+from jconf.arguments.labels import Axes, axes_of, is_a
 from jconf.arguments.names import choose, find, label_methods
 from jconf.arguments.numbers import Floats, real_number
 from jconf.arguments.warning import warn
@@ -167,6 +167,11 @@ def resample_region(
 def _of_shares(
     sample: Any, categories: Any, smoothing: float, columns: DesignColumns, request: Request
 ) -> _Resamples:
+    if is_a(sample, "pandas", "Series") and sample.name == "count" and sample.dtype.kind in "iu":
+        raise ValueError(
+            "this looks like the result of value_counts(); pass its .to_dict() for counts, or its "
+            ".to_numpy() if these numbers are the labels"
+        )
     if isinstance(sample, Mapping):
         if columns.are_given:
             raise ValueError("strata, clusters and weights need a label for each row, not counts")

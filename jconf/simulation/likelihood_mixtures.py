@@ -159,6 +159,9 @@ def choose_mixture(
             # How much of the way from the estimate to the end the truth lies; over 1 is a miss.
             with np.errstate(all="ignore"):
                 nearness = outward * (targets[way[2]] - estimate) / abs(fitted.ends[way] - estimate)
+            # An end that a bound holds on the truth is the nearer, the further off its estimate is.
+            gaps = abs(estimate - targets[way[2]])[is_held := nearness == 1]
+            nearness[is_held] = gaps / (2 * gaps.max(initial=0))
             nearness[np.isnan(nearness) | np.isinf(weights)] = -np.inf
             level = min(np.quantile(nearness[owners == row], 1 - _ELITE_SHARE, method="lower"), 1)
             elite = np.flatnonzero(nearness > level)

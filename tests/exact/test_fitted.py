@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 import cloudpickle
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
@@ -137,6 +138,12 @@ def test_cls_with_a_measured_background():
     fit = fit_on_off(5, 4, **CLS)
     assert_is_outermost(lambda s: cls(s, 5, 4), fit.upper["s"], 1, 0.05)
     assert_allclose(fit.p_value("s", 3), cls(3, 5, 4), 1e-8)
+
+
+def test_expected_limits_are_quantiles_over_the_outcomes_without_a_signal():
+    limits = [each["s"] for each in fit_on_off(3, 0, **CLS).expected.values()]
+    # By brute force at b = 1.5. No count at all gives -log(0.05), whatever the background.
+    assert_allclose(limits, [2.99, 2.99, 4.64, 6.40, 8.59], atol=0.01)
 
 
 def test_cls_is_near_pyhfs_for_large_counts():
@@ -310,6 +317,9 @@ def test_a_model_from_scipy():
         (lambda: model_interval(share, 1.5, 1), "probability from 0 to 1, got 1.5 at init"),
         (lambda: model_interval(two_shares, [0.5, 0.5], 1), r"shape \(2,\)"),
         (lambda: model_interval(lambda p: Multinomial(5, [p, 1 - p]), 0.5, [1, 1]), "add up to"),
+        (lambda: model_interval(lambda p: Multinomial(5, p), [0.4, 0.6], [2, 3]), "every value"),
+        (lambda: model_interval(share, 0.5, 1, bounds=(2, 3)), "keeps from 0 to 1"),
+        (lambda: model_interval(share, 0.5, 1).region(), "two free parameters"),
         (lambda: model_interval(share, 0.5, 1, method="cls"), "side='upper'"),
         (lambda: model_coverage("cls", share, 0.5), "side='upper'"),
         (lambda: model_coverage("wilson", share, 0.5), "profile"),
@@ -347,3 +357,66 @@ def test_on_the_command_line_and_in_a_study_file(cli):
     )
     assert cli("sweep", "study.toml", "--output", "out").status == 0
     assert_allclose(xr.load_dataset("out", engine="zarr").coverage, expected)
+
+
+def over_three(s):
+    return Poisson(s + 3)
+
+
+def three_shares(theta):
+    return Multinomial(6, jnp.append(theta, 1 - theta.sum()))
+
+
+@pytest.mark.parametrize(("method", "truth"), [("calibrated", None), ("profile", jnp.sqrt)])
+def test_a_truth_on_its_bound_is_covered(method, truth):
+    found = model_coverage(method, over_three, [0.0], truth, bounds=(0, None))
+    # Both methods reach 0 up to a count of 6: the deviance of 7 is 3.86.
+    assert_allclose(found.coverage, stats.poisson.cdf(6, 3), 1e-11)
+
+
+def test_a_function_takes_its_value_on_the_bounds():
+    options = {"of": lambda t: t["s"] / (t["s"] + t["b"]), "fixed": {"tau": 1}, "bounds": (0, None)}
+    fit = model_interval(on_off, {"s": 1, "b": 1, "tau": 1}, 12, 10, **options)
+    assert (fit.lower, fit.lower_status) == (0, "at limit")
+    fit = model_interval(two_shares, [0.5, 0.5], [2, 0], of=ratio)
+    assert (fit.estimate, fit.upper, fit.upper_status) == (np.inf, np.inf, "unbounded")
+
+
+def test_the_null_may_be_the_edge_of_a_function():
+    options = {"of": lambda s: s / 2, "bounds": (0, None)}
+    limit = model_interval(over_three, 1.0, 5, **options, **CLS).upper
+    assert_allclose(2 * limit, jconf.rate_interval(5, background=3, **CLS).upper, 1e-7)
+    found = model_interval(over_three, 1.0, 9, side="lower", **options).p_value(value=0)
+    assert_allclose(found, stats.norm.sf(np.sqrt(2 * (9 * np.log(3) - 6))), 1e-7)
+
+
+def test_shares_follow_the_edge_where_the_last_is_zero():
+    points = np.array([[0.5, 0.2], [0.9, 0.05], [0.03, 0.93], [0.5, 0.5]])
+    shares = np.c_[points, 1 - points.sum(axis=1)]
+    found = model_coverage(
+        "profile", three_shares, list(points), lambda t: jnp.append(t, 1 - t.sum()), width=True
+    )
+    expected = jconf.exact_coverage("likelihood_ratio", 6, shares.ravel(), width=True)
+    for name, tolerance in ("coverage", 1e-12), ("expected_width", 1e-7):
+        assert_allclose(found[name].values.ravel(), expected[name].values.ravel(), atol=tolerance)
+
+
+def test_outcomes_on_such_an_edge_tie_with_the_others():
+    fit = model_interval(three_shares, [0.3, 0.3], [3, 2, 1], method="calibrated", parameters=0)
+    expected = jconf.binomial_interval(3, 6, "feldman_cousins")
+    assert_allclose([fit.lower[0], fit.upper[0]], expected[:2], 1e-5)
+
+
+def test_a_fitted_size_is_at_least_its_count():
+    fit = model_interval(lambda n: Binomial(n, 0.9), 30.0, 5)
+    assert (fit.estimate, fit.lower) == (5, 5)
+    fit = model_interval(lambda marked: Hypergeometric(100, marked, 20), 30.0, 0)
+    chance = special.comb(100 - fit.upper, 20) / special.comb(100, 20)
+    assert (fit.estimate, fit.lower) == (0, 0)
+    assert_allclose(-2 * np.log(chance), stats.chi2.isf(0.05, 1))
+
+
+def test_more_parameters_than_counts_are_pointed_out():
+    theta = {"s": 2, "b": 3, "tau": 1}
+    with pytest.warns(UserWarning, match="2 counts cannot tell s, b, tau apart"):
+        model_study("profile", on_off, theta, "s", None, Confidence(0.05, "two-sided"), False)

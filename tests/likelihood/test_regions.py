@@ -88,3 +88,26 @@ def test_what_has_no_region():
     for pair, message in [((0, 0), "apart"), ((0, 2), "fixed"), ((0, lambda t: t), "one number")]:
         with pytest.raises(ValueError, match=message):
             fit.region(*pair)
+
+
+def test_the_edge_reaches_the_ends_of_a_curved_region():
+    region = likelihood_interval(
+        lambda t: -(t[0] ** 2 + ((t[1] - t[0] ** 2) / 0.25) ** 2) / 2, [0.1, 0.1]
+    ).region()
+    # The shear that bends it keeps the area of its ellipse.
+    assert area(region.boundary()) == pytest.approx(np.pi * RADIUS * 0.25, rel=0.01)
+    assert_allclose(region.boundary().max(axis=0), region.upper, 1e-3)
+
+
+def test_the_extent_with_sandwich_errors_is_that_of_the_edge():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=40)
+    y = rng.poisson(np.exp(x) * rng.gamma(1, size=40))
+    region = likelihood_interval(
+        lambda t, x, y: y * (t[0] + t[1] * x) - jnp.exp(t[0] + t[1] * x),
+        *([0.0, 0.0], x, y),
+        errors="sandwich",
+    ).region(method="profile")
+    edge = region.boundary()
+    assert_allclose(region.distortion(edge), RADIUS, 1e-5)
+    assert_allclose([region.lower, region.upper], [edge.min(axis=0), edge.max(axis=0)], atol=1e-3)

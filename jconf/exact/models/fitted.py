@@ -10,6 +10,7 @@ import numpy as np
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.layout import Layout
 from jconf.arguments.numbers import Floats, Integers
+from jconf.arguments.warning import warn
 from jconf.counts.design import Design
 from jconf.counts.method import PlainSource
 from jconf.counts.setting import Setting
@@ -17,7 +18,8 @@ from jconf.likelihood.calibrated.calibration import check_cls
 from jconf.likelihood.counts.fits import Fits, work_of_a_fit
 from jconf.likelihood.counts.hull import Precision
 from jconf.likelihood.counts.interval import summed_ends
-from jconf.likelihood.counts.model import problem_of, straight_lines
+from jconf.likelihood.counts.model import problem_of
+from jconf.likelihood.counts.ranges import straight_lines
 from jconf.likelihood.fitting.problem import Problem
 from jconf.likelihood.inputs.parameters import check_fixed, check_within
 from jconf.likelihood.search.ends import CLS, SIMULATED, check_method
@@ -93,7 +95,12 @@ def check_fitted(
         asked = {"of": truth} if places is None else {"parameters": places}
         options = {"bounds": bounds, "fixed": fixed, **asked}
         problem = problem_of(model, layout.unflatten(_start(rows)), example, True, **options)
-    request = problem.request
+    request, counts = problem.request, sum(np.size(each) for each in likely)
+    if problem.model.size > counts:
+        warn(
+            f"{counts} count{'s' * (counts > 1)} cannot tell {', '.join(request.free_labels)} "
+            "apart, and all of them are fitted; give those that are known in `fixed`"
+        )
     for extreme in (rows.min(axis=0), rows.max(axis=0)):
         check_within("theta", layout, extreme, *request.bounds)
     if places is None and len(request.places) < request.results.size:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats
+from jconf.families.logs import back_on_the_edges
 from jconf.families.reading import Arguments, as_blocks, name_of, stacked, taken_apart
 from jconf.likelihood.fitting.chunks import chunk_length, filled, in_chunks, take_chunk
 from jconf.likelihood.fitting.problem import Problem, better_of
@@ -80,6 +81,11 @@ class Fits:
         route = HOST if model.needs_host else choose_route(work, Program.LARGE)
         return cls(dataclasses.replace(problem, route=route, devices=tuple(active_devices())))
 
+    @property
+    def accuracy(self) -> float:
+        """Equal deviances come out this near, although they were fitted from different starts."""
+        return 1e-5 if _loglik(self.problem.model).passes_edges else 1e-9
+
     def peaks(self, counts: Any) -> Peak:
         peaks = self._each(counts, self.problem.find_peak)
         lost = np.flatnonzero(peaks.status == Status.NOT_CONVERGED)
@@ -126,9 +132,10 @@ class Fits:
             ]
             found = rows_of(joined(parts), slice(len(points)))
         else:
-            each = (_users(model)(model.layout.unflatten(row)) for row in whole)
+            each = (_loglik(model).model(model.layout.unflatten(row)) for row in whole)
             found = stacked([as_blocks(result, np, alpha) for result in each])
-        return taken_apart(found)
+        blocks, arguments = taken_apart(found)
+        return [*map(back_on_the_edges, blocks)], arguments
 
     def check_summable(self, points: Floats) -> None:
         for block in self.blocks(points, 0.5)[0]:
@@ -157,13 +164,13 @@ class Fits:
         return joined([run(first), *problem.route.map(run, rest)])  # compile once, and here
 
 
-def _users(model: Model) -> Callable[[Any], Any]:
-    return model.function.function.model  # type: ignore[attr-defined]
+def _loglik(model: Model) -> Any:
+    return model.function.function
 
 
 def _blocks(model: Model, rows: Array) -> Any:
     return jax.vmap(
-        lambda row: as_blocks(_users(model)(model.layout.unflatten(row)), jax.numpy, 0.5)
+        lambda row: as_blocks(_loglik(model).model(model.layout.unflatten(row)), jax.numpy, 0.5)
     )(rows)
 
 

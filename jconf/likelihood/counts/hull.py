@@ -17,9 +17,9 @@ import numpy as np
 
 from jconf.arguments.confidence import Confidence
 from jconf.arguments.numbers import Floats, Integers
-from jconf.likelihood.counts.fits import Tops, rows_of
+from jconf.likelihood.counts.fits import Tops, joined, rows_of
 from jconf.likelihood.counts.outcomes import FIRST_DEPTH, LAST_DEPTH, Outcomes
-from jconf.likelihood.counts.summed_test import MOST_FAILED, Test, just_inside, with_ties
+from jconf.likelihood.counts.summed_test import MOST_FAILED, Test, just_inside
 from jconf.likelihood.search.peak import Peak
 from jconf.likelihood.status import Status
 
@@ -96,11 +96,9 @@ class _Spans(NamedTuple):
 
 
 def _joined(parts: list[_Spans]) -> _Spans:
-    import jax
-
     starts = np.cumsum([0, *(len(part.lanes) for part in parts)])
     moved = [p._replace(owners=p.owners + k) for p, k in zip(parts, starts, strict=False)]
-    return jax.tree.map(lambda *each: np.concatenate(each), *moved)
+    return joined(moved)
 
 
 class _Node:
@@ -198,7 +196,7 @@ class _Search:
         outer = _Node(self, self.start[self.is_pending].max())
         ahead = [_Node(self, self.stop[self.is_pending].min())]
         while ahead and self.is_pending.any():
-            if not self.halvings and outer.place < self.marks[0]:
+            if not self.halvings and self._is_past_the_marks(outer):
                 self.best[self.is_pending] = np.maximum(self.best[self.is_pending], outer.place)
                 return
             inner, middle = ahead[-1], (outer.place + ahead[-1].place) / 2
@@ -212,6 +210,11 @@ class _Search:
                 self._give_up(lanes[is_long])
                 self._cross(outer, inner, lanes[self.is_pending[lanes]])
             outer = ahead.pop()
+
+    def _is_past_the_marks(self, node: _Node) -> bool:
+        """A mark on a bound is a little outside the first node, which stands in for it."""
+        is_unjudged = self.is_pending & ~self.has_entered & (self.edges[0] >= self.marks[0])
+        return node.place < self.marks[0] and not is_unjudged.any()
 
     def _is_long(self, outer: _Node, inner: _Node, lanes: Integers) -> Any:
         start, stop = self.start[lanes], self.stop[lanes]
@@ -238,7 +241,7 @@ class _Search:
         for first in range(0, len(lanes), step):
             part = slice(first, first + step)
             own, chances = lanes[part], [outcomes.chances(each, ids, part) for each in weights]
-            observed = (with_ties(self.test.ranks(node.deviances[own])) for node in nodes)
+            observed = (self.test.with_ties(node.deviances[own]) for node in nodes)
             is_in = [a[:, None] >= b for a, b in zip(ranks, observed, strict=True)]
             terms = _Terms(is_in, chances[:2], chances[2] if self.test.is_cls else None)
             may_accept = self._judge(outer, inner, own, terms, np.isnan(ranks[0] + ranks[1]))
@@ -316,7 +319,7 @@ class _Search:
         owners, is_in = spans.owners[changing], terms.is_in[0].copy()
         found = self.outcomes.deviances(spans.ids[changing], self.outward * middle[owners])
         # A fit that fails might have been extreme, so the interval errs on the wide side.
-        is_in[changing] = ~(self.test.ranks(found) < with_ties(self.test.ranks(deviances))[owners])
+        is_in[changing] = ~(self.test.ranks(found) < self.test.with_ties(deviances)[owners])
         chances = self.outcomes.chances(self.outcomes.weights(points), spans.ids, spans.owners)
         outside = _Terms([terms.is_in[0], is_in], [terms.chances[0], chances], terms.without)
         inside = _Terms([is_in, terms.is_in[1]], [chances, terms.chances[1]], terms.without)

@@ -11,6 +11,7 @@ from jconf.arguments.confidence import Confidence, check_confidence
 from jconf.arguments.numbers import Floats
 from jconf.likelihood.calibrated.calibration import check_cls
 from jconf.likelihood.calibrated.cls import BANDS
+from jconf.likelihood.counts.expected import expected_limits
 from jconf.likelihood.counts.fits import Fits, Tops, work_of_a_fit
 from jconf.likelihood.counts.hull import Precision, outermost
 from jconf.likelihood.counts.model import check_counts, problem_of
@@ -145,7 +146,7 @@ def summed_fit(one: OneFit, method: str, confidence: Confidence) -> LikelihoodFi
     if method == CLS:
         with np.errstate(all="ignore"):
             limits = [
-                Test(fits, number, confidence, True).expected(counts, Tops.of(peaks), BANDS, scale)
+                expected_limits(Test(fits, number, confidence, True), counts, peaks, scale)
                 for number, scale in enumerate(_scales(fits, counts, peaks))
             ]
         pairs = zip(BANDS, np.transpose(limits), strict=True)

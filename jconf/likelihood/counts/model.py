@@ -1,8 +1,7 @@
 """From a user's model of counts to its log-likelihood, and to the bounds that it implies."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ import numpy as np
 from jconf.arguments.layout import Layout
 from jconf.arguments.numbers import Floats, real_array, require
 from jconf.families.listed import Multinomial, Tabulated
-from jconf.families.logs import log_likelihood, ranges_of
+from jconf.families.logs import adds_up, log_likelihood
 from jconf.families.reading import (
     Arguments,
     as_blocks,
@@ -22,21 +21,22 @@ from jconf.families.reading import (
     stacked,
     taken_apart,
 )
+from jconf.likelihood.counts.ranges import Ranges, straight_lines
 from jconf.likelihood.fitting.problem import Problem, check_problem
-from jconf.likelihood.inputs.functions import abstract, as_static
+from jconf.likelihood.inputs.functions import as_static
 from jconf.likelihood.inputs.parameters import (
     check_fixed,
     check_parameters,
     flat_bounds,
     flat_scales,
 )
-from jconf.likelihood.programs.dependence import known_part
 from jconf.likelihood.search.newton import Box
+from jconf.likelihood.search.peak import nudged, step_inside
 from jconf.runtime.arrays import Array, namespace
-from jconf.runtime.tracing import Traced, trace
+from jconf.runtime.tracing import Traced
 from jconf.runtime.user_functions import their_errors
 
-_traced_once = jax.jit(log_likelihood, static_argnums=2)
+_traced_once = jax.jit(log_likelihood, static_argnums=(2, 3))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +44,7 @@ class LogLikelihood:
     model: Traced
     is_whole: bool
     """Whether it has its constant terms too, which a table of fits is quicker without."""
+    passes_edges: bool
 
     def __call__(self, theta: Any, *counts: Array) -> Array:
         xp, total = namespace(*jax.tree.leaves(theta), *counts), 0.0
@@ -53,8 +54,10 @@ class LogLikelihood:
                 continue
             size = getattr(part, "n", 0)  # if that is fitted, so is the number of ways
             is_whole = self.is_whole or xp.is_host or isinstance(size, jax.core.Tracer)
-            of_block = log_likelihood if xp.is_host else _traced_once
-            total += of_block(as_blocks(part, xp, 0.0)[0], xp.asarray(x), is_whole)
+            given = as_blocks(part, xp, 0.0)[0], xp.asarray(x), is_whole
+            total += (
+                log_likelihood(*given) if xp.is_host else _traced_once(*given, self.passes_edges)
+            )
         return total
 
 
@@ -117,61 +120,38 @@ def _check_possible(name: str, block: Any, x: Floats) -> None:
 
 def problem_of(model: Any, init: Any, counts: Any, batched: bool, **options: Any) -> Problem:
     """`options` are those of `check_request`. Call it inside `float64()`."""
-    layout = check_parameters("init", init)[0]
-    given = flat_bounds(layout, options.get("bounds"), flat_scales(layout, None), np)
-    lower, upper = _implied_bounds(model, layout, check_fixed(layout, options.get("fixed")))
-    options["bounds"] = Box(np.maximum(given[0], lower), np.minimum(given[1], upper))
-    loglik = LogLikelihood(as_static(model, b""), not batched)
-    return check_problem(loglik, init, tuple(counts), batched=batched, **options)
-
-
-def straight_lines(
-    function: Callable[[Any], Array], layout: Layout, held: Floats
-) -> tuple[Floats, Floats]:
-    """For each element of a flat result: its slopes, or NaN unless they are proved to be constant;
-    and its value where the free parameters are 0. There are none if JAX cannot trace it."""
-    is_free = np.isnan(held)
-
-    def of_flat(flat: Array) -> Array:
-        parts = zip(*map(layout.split, (is_free, flat, held)), strict=True)
-        return function(layout.build(part if free.any() else value for free, part, value in parts))
-
-    try:
-        fingerprint = trace("", "", of_flat, abstract(layout))[0]
-        return _lines_of(_Program(fingerprint, held.tobytes(), of_flat))
-    except Exception:  # the fit will tell what is wrong, if anything is
-        return np.empty((0, layout.size)), np.empty(0)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Program:
-    fingerprint: bytes
-    held: bytes
-    function: Callable[[Array], Array] = dataclasses.field(compare=False)
-
-
-@functools.lru_cache(maxsize=64)
-def _lines_of(program: _Program) -> tuple[Floats, Floats]:
-    is_free = np.isnan(held := np.frombuffer(program.held))
+    layout, start = check_parameters("init", init)
+    held = check_fixed(layout, options.get("fixed"))
+    given = Box(*flat_bounds(layout, options.get("bounds"), flat_scales(layout, None), np))
+    ranges = Ranges.of(model, layout, held, None if batched else counts)
+    own = ranges.bounds()
+    box = options["bounds"] = Box(np.maximum(given[0], own[0]), np.minimum(given[1], own[1]))
+    for k in np.flatnonzero((box.lower >= box.upper) & (given.lower < given.upper)):
+        raise ValueError(
+            f"the bounds leave no room for {layout.labels[k]}, which the model keeps from "
+            f"{own.lower[k]:g} to {own.upper[k]:g}"
+        )
     with np.errstate(all="ignore"):
-        slopes = known_part(jax.make_jaxpr(jax.jacfwd(program.function))(held), held)
-        origins = program.function(np.where(is_free, 0.0, held))
-    return np.where(is_free, slopes, 0.0), np.asarray(origins)
+        elsewhere = np.where(np.isnan(held), nudged(step_inside(start, box), box), held)
+        _check_shares(model, layout.unflatten(elsewhere))
+    loglik = LogLikelihood(as_static(model, b""), not batched, ranges.may_be_left(box))
+    problem = check_problem(loglik, init, tuple(counts), batched=batched, **options)
+    if not ((request := problem.request).of and loglik.passes_edges):
+        return problem
+    lines = straight_lines(lambda t: request.results.flatten(options["of"](t), jnp), layout, held)
+    if not np.isfinite(lines[0].sum(axis=1)).any():
+        return problem
+    lower, upper = (side[request.places] for side in ranges.limits(*lines, box))
+    limits = Box(np.maximum(lower, request.limits.lower), np.minimum(upper, request.limits.upper))
+    return dataclasses.replace(problem, request=dataclasses.replace(request, limits=limits))
 
 
-def _implied_bounds(model: Any, layout: Layout, held: Floats) -> tuple[Floats, Floats]:
-    """Where a mean or a probability is a straight line in one parameter, its range bounds that."""
-    most: list[float] = []
-
-    def parameters(theta: Any) -> Array:
-        ranges = [each for block in as_blocks(model(theta), jnp, 0.5) for each in ranges_of(block)]
-        most[:] = [top for values, top in ranges for _ in range(values.size)]
-        return jnp.concatenate([values.ravel() for values, _ in ranges])
-
-    lower, upper = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
-    for slopes, origin, top in zip(*straight_lines(parameters, layout, held), most, strict=False):
-        if np.count_nonzero(slopes) == 1 and np.isfinite(slopes.sum() + origin):
-            place = np.flatnonzero(slopes)[0]
-            low, high = np.sort((np.array([0.0, top]) - origin) / slopes[place]) + 0.0
-            lower[place], upper[place] = max(lower[place], low), min(upper[place], high)
-    return lower, upper
+def _check_shares(model: Any, theta: Any) -> None:
+    with their_errors("model", "model(theta)"):
+        parts = [part for part in parts_of(model(theta)) if not hasattr(part, "logpmf")]
+    for block in as_blocks(parts, np, 0.5) if parts else ():
+        if not adds_up(block):
+            raise ValueError(
+                f"p of {name_of(block)} must add up to 1 at every value that a fit tries; leave "
+                "out the last share, as in [a, b, 1 - a - b], or divide them by their sum"
+            )

@@ -66,12 +66,12 @@ class Outcomes:
         if not len(ids):
             return np.empty(0)
         if len(new := np.unique(ids[self._rows[ids] < 0])):
-            tops, known = Tops.of(self.fits.peaks(self._counts(new))), self._rows.max() + 1
+            tops, known = Tops.of(self.fits.peaks(self.counts(new))), self._rows.max() + 1
             self._tops = joined([self._tops, tops]) if known else tops
             self._rows[new] = known + np.arange(len(new))
         tops = rows_of(self._tops, self._rows[ids])
-        return self.fits.held(self._counts(ids), tops, self.number, values)[0]
+        return self.fits.held(self.counts(ids), tops, self.number, values)[0]
 
-    def _counts(self, ids: Integers) -> tuple[Floats, ...]:
+    def counts(self, ids: Integers) -> tuple[Floats, ...]:
         pairs = zip(self.axes, np.unravel_index(ids, self.shape), strict=True)
         return self.arguments(*(axis.outcomes[places] for axis, places in pairs))

@@ -66,6 +66,7 @@ def profile_of_fit(
 def _of_chunk(problem: Problem, data: Any, grid: Any, ends: Floats) -> tuple[Floats, Floats]:
     peak = problem.find_peak(data)
     estimate, se = peak.margins.estimate, peak.margins.se
+    estimate = np.where(np.isinf(estimate), peak.margins.centre, estimate)
     if grid is None:
         reach = np.where(np.isfinite(se), 3 * se, size_of(estimate)) * [-1, 1]
         reach = np.where(np.isfinite(ends) & (ends != estimate), 1.25 * (ends - estimate), reach)

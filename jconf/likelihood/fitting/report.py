@@ -32,6 +32,7 @@ class Rows(NamedTuple):
 
 def fit_of(source: Source, rows: Rows) -> LikelihoodFit:
     problem, request = source.problem, source.problem.request
+    rows = rows._replace(estimate=np.clip(rows.estimate, *request.limits))
     estimate, se, value, ends, status = map(np.asarray, rows[:5])
     if len(request.places) < request.results.size:
         estimate, se, ends, status = _with_the_others(request, rows)

@@ -17,6 +17,7 @@ from jconf.likelihood.objectives.host import objective_on_host
 from jconf.likelihood.objectives.scores import score_products
 from jconf.likelihood.objectives.traced import Model, objective_in_jax
 from jconf.likelihood.search.newton import Box
+from jconf.runtime.arrays import namespace
 from jconf.runtime.compiling import MANY_SMALL_STEPS, WIDE_VECTORS, Options
 from jconf.runtime.devices import across_devices
 from jconf.runtime.threads import without_blas_threads
@@ -40,7 +41,9 @@ def bound(
     bind: Callable[..., Objective], model: Model, setting: Setting, data: Any
 ) -> tuple[Objective, Quantities]:
     held, indices, box, clusters, sign = setting
-    function = None if model.of is None else lambda index: bind(model.of, (index,), held, box)
+    # Unlike the log-likelihood, a function of the parameters is also asked about the bounds.
+    closed = Box(*np.nextafter(box, [[-np.inf], [np.inf]])) if namespace(*box).is_host else box
+    function = None if model.of is None else lambda index: bind(model.of, (index,), held, closed)
     products = functools.partial(score_products, model, data, held, clusters)
     quantities = Quantities(indices, function, products if model.has_terms else None)
     return bind(model, data, held, box, sign), quantities

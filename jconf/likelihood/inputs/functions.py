@@ -128,7 +128,12 @@ def _call(what: str, usage: str, function: Callable[..., Any], *arguments: Any) 
 def _check_result(result: Any) -> None:
     if not hasattr(result, "shape"):
         got = "nothing" if result is None else f"a {type(result).__name__}"
-        raise Hopeless(f"loglik must return one number, the log-likelihood, but returned {got}")
+        hint = "; a model of counts is for model_interval, or --observed" * isinstance(
+            result, tuple
+        )
+        raise Hopeless(
+            f"loglik must return one number, the log-likelihood, but returned {got}{hint}"
+        )
     if result.size != 1:
         raise Hopeless(
             f"loglik must return a scalar, but returned a vector or array of shape {result.shape}; "

@@ -47,14 +47,17 @@ class Tracer:
         sandwich, model = np.einsum("mi,kij,mj->km", ways, self.deflation, ways)
         return deviance * np.where(model > 0, sandwich / model, 1.0)
 
-    def trace(self, count: int, open_ends: Edge) -> Edge:
-        """`open_ends` are far points of the region, in directions that a ray might miss."""
-        edge = self._along_rays(directions(self.covariance, min(count, _RAYS)))
-        edge = Edge(*map(np.concatenate, zip(edge, open_ends, strict=True)))
+    def trace(self, count: int, farthest: Edge) -> Edge:
+        """`farthest` are the region's extremes, which the rays may miss."""
+        ways = directions(self.covariance, min(count, _RAYS))
+        edge = self._along_rays(ways)
+        beyond = np.maximum(edge.pairs.min(0) - farthest.pairs, farthest.pairs - edge.pairs.max(0))
+        is_missed = (beyond > np.ptp(edge.pairs, axis=0) / 50).any(axis=1)
+        farthest = farthest.rows(is_missed | (farthest.status == Status.UNBOUNDED))
+        edge = Edge(*map(np.concatenate, zip(edge, farthest, strict=True)))
         root = square_root(self.covariance)
         whiten = np.linalg.inv(root)
-        ways = directions(self.covariance, min(count, _RAYS))
-        x, y = whiten @ np.concatenate([ways, open_ends.pairs - self.centre]).T
+        x, y = whiten @ np.concatenate([ways, farthest.pairs - self.centre]).T
         edge = edge.rows(np.argsort(np.arctan2(y, x) % (2 * np.pi), kind="stable")[:count])
         while (missing := count - len(edge.pairs)) > 0:
             chords = (np.roll(edge.pairs, -1, axis=0) - edge.pairs) @ whiten.T

@@ -30,9 +30,12 @@ from jconf.runtime.precision import float64
 # A point's deviance is reached from the estimate in strides of so many standard errors, or in
 # this many strides.
 _STRIDE, _MOST_STRIDES = 2.0, 8
+_POINTS_FOR_AN_EXTENT = 1000
 
 
 def region_of(problem: Problem, first: Any, second: Any, is_wald: bool, alpha: float) -> Region:
+    if problem.model.size < 2:
+        raise ValueError("a region needs two free parameters, and this fit has one")
     problem, labels = _about_both(problem, first, second)
     peak, radius = best_peak(problem), -2 * math.log(alpha)
     if peak.status > Status.SINGULAR:
@@ -84,7 +87,9 @@ class _Profiled(Shape):
 
     def outline(self, pair: tuple[int, int], count: int) -> Outline:
         if count not in self._edges:
-            self._edges[count] = self._run(lambda tracer: tracer.trace(count, self._open(tracer)))
+            self._edges[count] = self._run(
+                lambda tracer: tracer.trace(count, self._farthest(tracer))
+            )
         pairs, status, _ = self._edges[count]
         for limit in self._limits:
             is_on = (status == Status.AT_LIMIT)[:, None] & (
@@ -95,6 +100,9 @@ class _Profiled(Shape):
 
     def extent(self) -> Extent:
         ends, status, _ = self._ends
+        if self.deflation is not None:  # which differs by direction, so no single profile gives it
+            pairs = self.outline((0, 1), _POINTS_FOR_AN_EXTENT).points
+            ends = np.where(status == Status.FOUND, [pairs.min(axis=0), pairs.max(axis=0)], ends)
         return Extent(*np.where(status > Status.SINGULAR, np.nan, ends), *WORDS[status])
 
     @functools.cached_property
@@ -110,11 +118,13 @@ class _Profiled(Shape):
             return request.limits
         return Box(*(side[request.setting.indices] for side in self.peak.domain))
 
-    def _open(self, tracer: Tracer) -> Edge:
+    def _farthest(self, tracer: Tracer) -> Edge:
         _, status, points = self._ends
-        points = points[status == Status.UNBOUNDED]
+        is_on_it = (status == Status.FOUND) & (self.deflation is None)
+        is_on_it |= status == Status.UNBOUNDED
+        points = points[is_on_it]
         pairs = tracer.plane.pair(points)[0] if len(points) else np.empty((0, 2))
-        return Edge(pairs, np.full(len(points), int(Status.UNBOUNDED)), points)
+        return Edge(pairs, status[is_on_it].astype(int), points)
 
     def _run(self, work: Callable[[Tracer], Any]) -> Any:
         def stage(objective: Objective, quantities: Quantities) -> Any:

@@ -50,6 +50,8 @@ def find_ends(
     has_cut_off = ~xp.isnan(margins.inflation)
     if method == "profile":
         found = _from_profile(objective, quantities, peak, z, wanted & has_cut_off)
+        if quantities.function is not None:
+            found = _within(found, limits)
     else:
         found = _from_formula(peak, method, scales, limits, z * margins.inflation)
     if peak.sandwich is not None:
@@ -62,7 +64,7 @@ def find_ends(
         ends = xp.where(has_cut_off, found.ends, xp.where(margins.on_limit, limits, xp.nan))
         found = found._replace(ends=ends, status=status)
     edges = limits if quantities.function else xp.stack(peak.domain)[:, quantities.indices]
-    is_on_limit = margins.on_limit & (edges == margins.estimate)
+    is_on_limit = margins.on_limit & (edges == margins.estimate) & xp.isfinite(edges)
     is_open = ~wanted
     is_void = found.status > int(Status.SINGULAR)
     status = first_of(
@@ -85,6 +87,16 @@ def voided(found: Ends, is_local: Array) -> Ends:
 def voided_if_higher(found: Ends) -> Ends:
     """For a fit that cannot go and see whether a higher point leads to a maximum."""
     return voided(found, (found.status == int(Status.HIGHER_MAXIMUM)).any())
+
+
+def _within(found: Ends, limits: Array) -> Ends:
+    """A function's search knows no limits, so it may end a little beyond one."""
+    xp, (lower, upper) = namespace(found.ends), limits
+    ends = xp.clip(found.ends, lower, upper)
+    is_beyond = (ends != found.ends) & (found.status <= int(Status.SINGULAR))
+    return found._replace(
+        ends=ends, status=first_of((is_beyond, Status.AT_LIMIT), otherwise=found.status)
+    )
 
 
 def _from_formula(

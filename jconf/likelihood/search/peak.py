@@ -145,12 +145,20 @@ def _placed(
         return margins._replace(
             centre=point[indices], estimate=estimate[indices], on_limit=on_limit[indices]
         )
-    # The function may not be defined on a limit itself, so its slope leads the last of the way.
-    xp = namespace(point)
-    centre, change = xp.map(
-        lambda index: function(index).along(point, estimate - point, 1), indices
+    centre, there = namespace(point).map(
+        lambda index: on_the_bounds(function(index), point, estimate), indices
     )
-    return margins._replace(centre=centre, estimate=centre + xp.where(on_limit.any(), change, 0.0))
+    return margins._replace(centre=centre, estimate=select(on_limit.any(), there, centre))
+
+
+def on_the_bounds(function: Objective, point: Array, bounds: Array) -> tuple[Array, Array]:
+    """A function at a point and on the bounds beside it, to which its slope leads if it is 0/0."""
+    xp, way = namespace(point), bounds - point
+    (near, exact), (rest, _) = function.along_each(
+        xp.stack([point, bounds]), xp.stack([way, way]), 1
+    )
+    led = xp.where(xp.abs(near + rest) < epsilon(point) ** 0.4 * xp.abs(near), 0.0, near + rest)
+    return near, xp.where(xp.isnan(exact), led, exact)
 
 
 def summarize(peak: Peak) -> tuple[Array, Array, Array]:

@@ -21,7 +21,7 @@ from jconf.likelihood.search.held import Profile, Profiled, Trail, margin_at
 from jconf.likelihood.search.margins import Margin
 from jconf.likelihood.search.maximize import plateau_height
 from jconf.likelihood.search.newton import Box, size_of
-from jconf.likelihood.search.peak import Peak, is_higher
+from jconf.likelihood.search.peak import Peak, is_higher, on_the_bounds
 from jconf.likelihood.search.regular import regular_ends
 from jconf.likelihood.status import Status, first_of
 from jconf.runtime.arrays import Array, namespace
@@ -37,6 +37,7 @@ _MOST_GIVEN_UP = 3
 _FAR = 1e6
 # So much of the log-likelihood is given up for each parameter that is moved off a bound.
 _OFF_A_BOUND = 1e-4
+_NEAR_A_BOUND = 0.02  # widths
 
 # A step lets a fading slope fall by at most this power of e, and so stays clear of the rounding
 # noise far out on a plateau.
@@ -157,6 +158,7 @@ def profile_end(
     status = first_of(
         (~wanted, Status.NOT_REQUESTED),
         (peak.status > Status.SINGULAR, Status.NOT_CONVERGED),
+        ((margin.estimate == limit) & xp.isinf(limit), Status.UNBOUNDED),
         (margin.estimate == limit, Status.AT_LIMIT),
         (is_lost_in_rounding(peak.value), Status.NOT_CONVERGED),
         otherwise=_SEARCHING,
@@ -166,16 +168,36 @@ def profile_end(
     else:
         side = side._replace(first_step=1.01 * xp.abs(pick(inside, side.chosen) - side.estimate))
         end = _search(profile, side, Trail(inside, inside, inside), status, steps=1)
-    point = end.point[: len(peak.point)]
     if profile.function is None:
         return end
-    # Where bounds have stopped a function, its slope leads the last of the way to them.
-    gaps = xp.stack(peak.domain) - point
-    way = xp.where(xp.abs(gaps) < epsilon(z) ** 0.5 * peak.widths, gaps, 0.0).sum(axis=0)
-    near, rest = profile.function.along(point, way, 1)
-    at_bounds = xp.where(xp.abs(near + rest) < epsilon(z) ** 0.75 * xp.abs(near), 0.0, near + rest)
-    is_cut_off = (end.status == Status.AT_LIMIT) & xp.isfinite(at_bounds)
-    return End(xp.where(is_cut_off, at_bounds, end.end), end.status, point)
+    return _at_the_bounds(profile.function, peak, outward, end._replace(point=end.point[:-1]))
+
+
+def _at_the_bounds(function: Objective, peak: Peak, outward: Array, end: End) -> End:
+    """Where the parameters' bounds have stopped a function, its end is its value on them.
+
+    One that is infinitely steep there, like the root of a variance, has a profile that levels off
+    just short of them, as if it would never drop.
+    """
+    xp, point, (lower, upper) = namespace(end.point), end.point, peak.domain
+    nearest = xp.where(point - lower < upper - point, lower, upper)
+    gaps, is_open = xp.abs(nearest - point) / peak.widths, end.status == Status.UNBOUNDED
+    touches = gaps < epsilon(point) ** 0.5
+    moves = xp.where(is_open, ~touches & (gaps < _NEAR_A_BOUND), touches)
+    bounds = xp.where(moves, nearest, point)
+    near, there = on_the_bounds(function, point, bounds)
+    straight = function.along(point, bounds - point, 1)[1]
+    is_steep = is_open & (outward * (there - near) > 1.3 * xp.abs(straight))
+    is_cut_off = ((end.status == Status.AT_LIMIT) | is_steep) & xp.isfinite(there)
+    status = first_of(
+        (is_cut_off, Status.AT_LIMIT),
+        ((end.status == Status.AT_LIMIT) & (outward * there == xp.inf), Status.UNBOUNDED),
+        otherwise=end.status,
+    )
+    found = xp.where(
+        is_cut_off, there, xp.where(status == Status.UNBOUNDED, outward * xp.inf, end.end)
+    )
+    return End(found, status, point)
 
 
 def _off_the_bounds(

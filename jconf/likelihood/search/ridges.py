@@ -25,6 +25,7 @@ from jconf.runtime.arrays import Array, namespace
 _MOST_STRIDES, _MOST_FAILURES = 400, 40
 _STRIDES_BACK = 16
 _LEAST_GAIN = 1e-3
+_SHORT = 1e-12
 
 
 def follow(
@@ -32,6 +33,9 @@ def follow(
 ) -> tuple[tuple[Trail, Array], Array]:
     """The profile at `target`, reached in strides that are short enough not to lose the ridge."""
     xp = namespace(target)
+    if profile.function is not None:  # the target may be the very edge of the values that it takes
+        back = pick(trail.base, profile.chosen) - target
+        target += _SHORT * (back + xp.sign(back) * xp.abs(target) / 1e3)
 
     def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
         trail, stride, _, strides, failures, done = state
