@@ -64,3 +64,13 @@ def test_joint_coverage_of_independent_estimates():
     )
     assert study.joint_coverage.dims == ("interval", "theta")
     assert abs(study.joint_coverage - 0.8**3) < 4 * study.joint_se < 0.02
+
+
+def test_a_false_discovery_where_the_truth_is_on_its_bound():
+    study = jconf.likelihood_coverage(
+        lambda mean, x: -jnp.sum((x - mean) ** 2) / 2,
+        lambda key, mean: mean + jax.random.normal(key, (1,)),
+        *(0.0, "profile"),
+        **{"bounds": (0, None), "reps": 20_000} | FIVE_SIGMA,
+    )
+    assert abs(study.miss_lower - stats.norm.sf(5)) <= 4 * study.miss_lower_se <= 6e-8
