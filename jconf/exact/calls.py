@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from jconf.stopping.rule import Stopping
 
 
+def _study(design: str, methods: Any, **given: Any) -> "xr.Dataset":
+    """From all the arguments of a call. Those that every design has are taken out."""
+    confidence = check_confidence(*map(given.pop, ("level", "alpha", "side")))
+    claim = [*map(given.pop, ("lower_above", "upper_below"))]
+    executor, progress = map(given.pop, ("executor", "progress"))
+    study, grid = DESIGNS[design].study(methods, confidence, **given)
+    return study.claiming(*claim).run(grid, executor, progress)
+
+
 def exact_coverage(
     methods: Any,
     n: ArrayLike,
@@ -85,12 +94,7 @@ def exact_coverage(
     >>> print(study.coverage.values.ravel().round(4))
     [0.9047 0.9283]
     """
-    given = {"n": n, "p": p, "sample_size": sample_size, "empty": empty, "population": population}
-    given["stopping"] = stopping
-    study, grid = DESIGNS["proportion"].study(
-        methods, check_confidence(level, alpha, side), width, **given
-    )
-    return study.claiming(lower_above, upper_below).run(grid, executor, progress)
+    return _study("proportion", **locals())
 
 
 def rate_coverage(
@@ -147,11 +151,7 @@ def rate_coverage(
     >>> print(jconf.rate_coverage(["wald", "garwood"], mean=3).coverage.values.ravel().round(3))
     [0.797 0.988]
     """
-    given = {"mean": mean, "background": background}
-    study, grid = DESIGNS["rate"].study(
-        methods, check_confidence(level, alpha, side), width, **given
-    )
-    return study.claiming(lower_above, upper_below).run(grid, executor, progress)
+    return _study("rate", **locals())
 
 
 def two_proportion_coverage(
@@ -219,11 +219,7 @@ def two_proportion_coverage(
     >>> print(f"{study.coverage.item():.4f}")
     0.9281
     """
-    given = {"n1": n1, "n2": n2, "p1": p1, "p2": p2, "contrast": contrast, "stopping": stopping}
-    study, grid = DESIGNS["proportions"].study(
-        methods, check_confidence(level, alpha, side), width, **given
-    )
-    return study.claiming(lower_above, upper_below).run(grid, executor, progress)
+    return _study("proportions", **locals())
 
 
 def paired_coverage(
@@ -289,17 +285,7 @@ def paired_coverage(
     >>> print(f"{study.coverage.item():.2f}")
     0.95
     """
-    given = {
-        "n": n,
-        "p_first_only": p_first_only,
-        "p_second_only": p_second_only,
-        "p_both": p_both,
-        "contrast": contrast,
-    }
-    study, grid = DESIGNS["paired"].study(
-        methods, check_confidence(level, alpha, side), width, **given
-    )
-    return study.claiming(lower_above, upper_below).run(grid, executor, progress)
+    return _study("paired", **locals())
 
 
 def two_rate_coverage(
@@ -360,14 +346,4 @@ def two_rate_coverage(
     >>> print(jconf.two_rate_coverage("exact", rate1=8, rate2=4).coverage.item() > 0.95)
     True
     """
-    given = {
-        "rate1": rate1,
-        "rate2": rate2,
-        "exposure1": exposure1,
-        "exposure2": exposure2,
-        "contrast": contrast,
-    }
-    study, grid = DESIGNS["rates"].study(
-        methods, check_confidence(level, alpha, side), width, **given
-    )
-    return study.claiming(lower_above, upper_below).run(grid, executor, progress)
+    return _study("rates", **locals())

@@ -24,10 +24,10 @@ class Plan(NamedTuple):
     reaches: tuple[int, ...]
     inner: int
     direction: int
-    columns_at_once: int
     has_nan: bool
     """Whether the table's last layer marks NaN."""
-    has_one_truth: bool
+    columns_at_once: int = 1
+    has_one_truth: bool = False
     """Whether all the cells of a chunk have the same."""
 
 

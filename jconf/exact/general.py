@@ -122,14 +122,13 @@ def _over_a_slab(
     width: bool,
     work: Work,
 ) -> Array:
+    """Make the slab's table, and sum it for each cell. `steps` are a whole slab's lengths."""
     design, lengths = method.design, [len(axis.outcomes) for axis in axes]
     route = choose_route(work)
     if not route.is_host and not has_accelerator():  # the bounds have a route of their own
         route = choose_route(work + -math.prod(lengths) * cells.work_per_bound(method))
     steps = [_rounded(route, step) for step in (lengths if route.is_host else steps)]
-    reaches = [
-        min(_rounded(route, reach), step) for reach, step in zip(reaches, steps, strict=True)
-    ]
+    reaches = [min(_rounded(route, reach), k) for reach, k in zip(reaches, steps, strict=True)]
     axes = [
         a.changed(functools.partial(padded, length=k)) for a, k in zip(axes, steps, strict=True)
     ]
@@ -138,43 +137,53 @@ def _over_a_slab(
     limits = tuple(np.asarray(limit, float) for limit in cells.compared)
     inner, direction = int(np.argmax(reaches)), 0
     if _may_cut(method, cells):
-        shares = np.asarray(run_whole(route, disorder, (), bounds, limits))
-        costs = shares + 4 / np.array(reaches)[:, None]
-        if costs.min() < 0.5:
-            inner, is_falling = map(int, np.unravel_index(costs.argmin(), costs.shape))
-            direction = -1 if is_falling else 1
+        inner, direction = _best_order(route, bounds, limits, reaches) or (inner, direction)
     has_nan = design.keeps_nan and bool(run_whole(route, _has_nan, (), bounds))
     table = run_whole(route, arranged, (design, width, has_nan, inner, direction), bounds, limits)
     if not direction and route is HOST:  # there is more work than was hoped
         route = choose_route(cells.count * math.prod(reaches) * TERM, Program.LARGE)
 
+    kinds = tuple(map(type, cells.blocks))
+    plan = Plan(design, kinds, tuple(reaches), inner, direction, has_nan)
+    common = axes, np.array(lengths), table, np.float64(method.confidence.alpha)
+    return _over_all_cells(route, plan, cells, limits, steps, common)
+
+
+def _best_order(route: Route, bounds: Array, limits: Any, reaches: Sequence[int]) -> Any:
+    """The block along which cuts save the most, and 1 if its bounds rise or -1; or else None."""
+    shares = np.asarray(run_whole(route, disorder, (), bounds, limits))
+    costs = shares + 4 / np.array(reaches)[:, None]
+    inner, is_falling = map(int, np.unravel_index(costs.argmin(), costs.shape))
+    return (inner, -1 if is_falling else 1) if costs.min() < 0.5 else None
+
+
+def _over_all_cells(
+    route: Route, plan: Plan, cells: Cells, limits: Any, steps: Sequence[int], common: Any
+) -> Array:
+    """In chunks that suit the device."""
     # On a CPU a look-up for each cell is dear, so those that have one truth go together.
     shared = [k for k in range(-len(cells.shape), 0) if not any(varies(a, k) for a in limits)]
-    group = math.prod(cells.shape[k] for k in shared)
+    group, reaches = math.prod(cells.shape[k] for k in shared), plan.reaches
     is_shared = group >= _FEWEST_TO_SHARE_A_TRUTH and not stays_on_the_device(route)
     if is_shared or cells.count == 1:
-        reaches = [
-            k if reach > 1 and k <= 2 * reach else reach
-            for reach, k in zip(reaches, steps, strict=True)
-        ]
+        pairs = zip(reaches, steps, strict=True)
+        reaches = tuple(k if reach > 1 and k <= 2 * reach else reach for reach, k in pairs)
     most = chunk_bytes() // 32 if stays_on_the_device(route) else _TERMS_ON_A_CPU
-    rows, count = math.prod(reaches) // reaches[inner], group if is_shared else cells.count
+    rows, count = math.prod(reaches) // reaches[plan.inner], group if is_shared else cells.count
     lanes = 1 << (max(most // max(rows, *reaches), 1).bit_length() - 1)
-    lanes = (
-        _rounded(route, -(-count // -(-count // lanes))) if is_shared or count < lanes else lanes
-    )
-    at_once = int(np.clip(most // (rows * lanes), 1, reaches[inner]))
-    kinds = tuple(map(type, cells.blocks))
-    plan = Plan(design, kinds, tuple(reaches), inner, direction, at_once, has_nan, is_shared)
-    common = axes, np.array(lengths), table, np.float64(method.confidence.alpha)
+    if is_shared or count < lanes:
+        lanes = _rounded(route, -(-count // -(-count // lanes)))
+    at_once = int(np.clip(most // (rows * lanes), 1, reaches[plan.inner]))
+    plan = plan._replace(reaches=reaches, columns_at_once=at_once, has_one_truth=is_shared)
     common = common if route.is_host else on_the_device(common)
     leaves = [*limits, *leaves_of(cells.blocks)]
-    run = functools.partial(over_cells, route, sums_of_a_chunk, plan)
+
+    def run(shape: tuple[int, ...], leaves: Any) -> Array:
+        return over_cells(route, sums_of_a_chunk, plan, shape, leaves, lanes, *common)
+
     if is_shared:
-        return in_groups(
-            lambda *flat: run(*flat, lanes, *common), cells.shape, leaves, shared, lanes
-        )
-    return run(cells.shape, leaves, lanes, *common)
+        return in_groups(run, cells.shape, leaves, shared, lanes)
+    return run(cells.shape, leaves)
 
 
 def _has_nan(bounds: Array) -> Array:
