@@ -315,7 +315,7 @@ def numbered(labels: Any) -> tuple[Integers, Any]:
     """The place of each label among the distinct ones, as they first appear; −1 if missing."""
     if labels is None:
         return np.zeros(1, np.int64), np.array([None])
-    if labels.dtype.kind in "iu":
+    if labels.dtype.kind in "iu" and len(labels) <= _FEW_LABELS:
         distinct, first, places = np.unique(labels, return_index=True, return_inverse=True)
         order = np.argsort(first)
         return np.argsort(order)[places], distinct[order]
