@@ -60,8 +60,8 @@ class Design(abc.ABC):
         """A user's bounds, with 0 for one that is only what rounding has left of a difference."""
         if not self.meets_zero:
             return lower, upper
-        ends = (namespace(end).clip(end, *self.range) for end in (lower, upper))
-        return without_residues(*ends, WIDEST * abs(self.estimate(*data)))
+        lower, upper = (namespace(end).clip(end, *self.range) for end in (lower, upper))
+        return without_residues(lower, upper, WIDEST * abs(self.estimate(*data)))
 
     @abc.abstractmethod
     def rules(self, *data: Array) -> Iterator[Rule]:

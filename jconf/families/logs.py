@@ -66,7 +66,7 @@ def back_on_the_edges(block: Any) -> Any:
     inside = np.clip(values, 0, most)
     if isinstance(block, Multinomial):
         inside = inside / inside.sum(axis=0)
-    return type(block)(*block[:-1], np.where(abs(inside - values) < 1e-3, inside, values))
+    return block._make([*block[:-1], np.where(abs(inside - values) < 1e-3, inside, values)])
 
 
 @functools.singledispatch

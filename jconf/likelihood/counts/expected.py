@@ -35,7 +35,8 @@ def expected_limits(test: Test, counts: Any, peaks: Peak, scale: float) -> Float
         ids = ids[order][places]
     counts = outcomes.counts(ids)
     limits = outermost(test, counts, test.fits.peaks(counts), 1.0, Precision(_HALVINGS))
-    return np.quantile(limits, HOST.ndtr(np.array(BANDS)), method="inverted_cdf", weights=chances)
+    shares: Floats = HOST.ndtr(np.array(BANDS))
+    return np.quantile(limits, shares, method="inverted_cdf", weights=chances)
 
 
 def _thinned(chances: Floats) -> tuple[Integers, Floats]:
