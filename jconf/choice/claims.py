@@ -61,7 +61,8 @@ def _why_not(trial: Trial, name: str, limit: float, is_alone: bool, spelled: Spe
     )
     (other,) = set(Claim._fields) - {name}
     if is_alone and _holds(trial, other, limit):
-        return f"{reason}; for the other direction, write {spelled(other, limit)}"
+        side = " and take the other side" * (trial.method.confidence.side != "two-sided")
+        return f"{reason}; for the other direction, write {spelled(other, limit)}{side}"
     return reason + "; give the value that you expect" * (low < high)
 
 

@@ -143,6 +143,12 @@ def plan_for(
         goal = _in_steps(goal)
         if check_up_to is not None:
             steps = real_number("check_up_to", check_up_to) / goal.trial.step
+            if not 0 < steps <= goal.trial.largest:
+                most = goal.trial.largest * goal.trial.step
+                raise ValueError(
+                    f"check_up_to must be an exposure above 0 and at most {most:g}, "
+                    f"got {check_up_to:g}"
+                )
             check_up_to = math.ceil(steps * (1 - ROUNDING))
     return Solution(goal, Search(goal, goal.trial.largest, executor, progress).answer(check_up_to))
 

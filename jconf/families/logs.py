@@ -66,7 +66,8 @@ def back_on_the_edges(block: Any) -> Any:
     inside = np.clip(values, 0, most)
     if isinstance(block, Multinomial):
         inside = inside / inside.sum(axis=0)
-    return block._make([*block[:-1], np.where(abs(inside - values) < 1e-3, inside, values)])
+    kind: Any = type(block)
+    return kind(*block[:-1], np.where(abs(inside - values) < 1e-3, inside, values))
 
 
 @functools.singledispatch

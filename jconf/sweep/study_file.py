@@ -198,11 +198,24 @@ class _Reader:
             raise ValueError(f"the key {strays[0]!r} has no place in a study of kind {kind!r}")
         _check_keys(table, _KEYS[kind], *_REQUIRED[kind])
 
+        self._check_theta()
         given = (table.get(key) for key in ("level", "alpha", "sigma"))
         confidence = confidence_of(*given, side=table.get("side", "two-sided"))
         self.identity |= {"kind": kind, "level": confidence.alpha, "side": confidence.side}
         sweep: GridSweep | SimulatedSweep = getattr(self, f"_{kind}")(confidence)
         return Study(sweep, self.identity)
+
+    def _check_theta(self) -> None:
+        """In TOML, every line below `[theta]` belongs to it."""
+        theta = self.table.get("theta")
+        for name, value in theta.items() if isinstance(theta, dict) else ():
+            if "/" in name and "model" in self.table:
+                raise ValueError(f"theta's name {name!r} cannot name a folder; leave out the slash")
+            if name in ("level", "reps", "seed", *_CLAIM_KEYS) or isinstance(value, bool):
+                self.note(
+                    f"Warning: {name} is taken as a parameter, since it is part of theta. If it is "
+                    "an option of the study, move it above [theta]."
+                )
 
     def _exact(self, confidence: Confidence) -> GridSweep:
         known = {key for row in DESIGNS.values() for key in _design_keys(row)}

@@ -422,3 +422,14 @@ def test_the_kernel_keeps_a_plain_size_under_jit():
         ]
 
     assert jax.jit(coverage)(0.3) == pytest.approx(stats.binom.pmf([2, 3, 4], 10, 0.3).sum(), 1e-5)
+
+
+def test_an_option_that_is_written_below_theta_is_pointed_out(cli, tmp_path):
+    (tmp_path / "m.py").write_text(MODEL_FILE)
+    (file := tmp_path / "study.toml").write_text(
+        'model = "m.py:on_off"\nmethods = "m.py:wald"\ntruth = "s"\n'
+        "[theta]\ns = [1, 2]\nb = 1\nlevel = 0.9"
+    )
+    assert "move it above [theta]" in " ".join(
+        cli("sweep", file, "-o", tmp_path / "out").err.split()
+    )

@@ -12,7 +12,7 @@ from jconf.likelihood.inputs.scales import Scale, check_scale, is_one_scale
 from jconf.likelihood.search.newton import Box
 
 _BOUNDS_USAGE = (
-    "give (lower, upper) with None for no limit, a list of such tuples for an array of "
+    "give (lower, upper) with None or inf for no limit, a list of such tuples for an array of "
     "parameters, or a dictionary of them by name"
 )
 
