@@ -14,7 +14,7 @@ from cyclopts import App, CycloptsError, Parameter
 from jconf.cli import backend, cache
 from jconf.cli.invocation import Invocation
 from jconf.cli.report import note
-from jconf.runtime.devices import out_of_memory_in_words
+from jconf.runtime.devices import errors_in_words
 from jconf.runtime.routes import one_off
 from jconf.version import __version__
 
@@ -79,7 +79,7 @@ def launch(
 def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
     try:
-        with warnings.catch_warnings(), out_of_memory_in_words():
+        with warnings.catch_warnings(), errors_in_words():
             warnings.showwarning = _show_warning
             warnings.filterwarnings("always", "Error reading persistent compilation cache")
             app.meta(arguments, exit_on_error=False, print_error=False)

@@ -156,6 +156,9 @@ def _window(rows: list[Mapping[str, Any]], lower: float, upper: float) -> tuple[
     """A range that holds the estimate and the ends, but for those that are very far away."""
     estimate, se = rows[0]["estimate"], rows[0]["se"]
     ends = [row[side] for row in rows for side in ("lower", "upper")]
+    if math.isinf(estimate):  # it is stood in for by a value some way beyond the finite ends
+        end = next(filter(math.isfinite, ends), 0.0)
+        estimate = end + math.copysign(3 * max(abs(end), 1), estimate)
     farthest = 30 * se if math.isfinite(se) else math.inf
     offsets = [0.0, *(end - estimate for end in ends if abs(end - estimate) < farthest)]
     reach = max(map(abs, offsets)) or (3 * se if math.isfinite(se) else 3 * max(abs(estimate), 1))

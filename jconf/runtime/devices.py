@@ -57,10 +57,15 @@ def device_speed(_: object = None) -> float:
 
 
 @contextlib.contextmanager
-def out_of_memory_in_words() -> Iterator[None]:
+def errors_in_words() -> Iterator[None]:
     try:
         yield
     except (RuntimeError, ValueError) as error:
+        if "Cannot lower jaxpr with verifier errors" in str(error):
+            raise ValueError(
+                "JAX cannot compile a function in float64 with an array that it has already "
+                "captured in float32; pass the array as an argument, or capture a copy of it"
+            ) from error
         if not re.search(r"RESOURCE_EXHAUSTED|Out of memory allocating", str(error)):
             raise
         raise MemoryError(

@@ -25,12 +25,21 @@ class _Elements(NDArrayOperatorsMixin):
         """As for a single number, `x += 1` makes a new one."""
         return NotImplemented
 
-    __isub__ = __imul__ = __itruediv__ = __ipow__ = __iand__ = __ior__ = __iadd__
+    __isub__ = __imul__ = __itruediv__ = __ifloordiv__ = __imod__ = __ipow__ = __iadd__
+    __iand__ = __ior__ = __ixor__ = __iadd__
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        """`isinstance` asks for this, and its answer would steer the function."""
+        raise _Refused
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or ufunc.signature or ufunc.nout > 1 or options:
             raise _Refused
-        return _Elements(ufunc(*map(_unwrapped, inputs)))
+        values = [*map(_unwrapped, inputs)]
+        if ufunc is np.add and np.result_type(*values) == np.bool_:  # True + True is 2
+            return _Elements(np.add(*values, dtype=int))
+        return _Elements(ufunc(*values))
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         if function not in (np.where, np.clip) or len(inputs) != 3 or options:
@@ -59,8 +68,8 @@ def elementwise(function: Callable[..., Any], arrays: Any, *numbers: Any) -> Any
     """
     try:
         result = function(*map(_Elements, arrays), *numbers)
-        if isinstance(result, tuple | list):
-            return [*map(_unwrapped, result)]
-        return result._values if isinstance(result, _Elements) else None
+        if isinstance(result, _Elements):
+            return result._values
+        return [*map(_unwrapped, result)] if isinstance(result, tuple | list) else None
     except (_Refused, Exception):  # a call with plain arrays will tell what is wrong, if anything
         return None

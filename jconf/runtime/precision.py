@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jconf.runtime.arrays import Array
-from jconf.runtime.devices import active_devices, on_the_cpu, out_of_memory_in_words
+from jconf.runtime.devices import active_devices, errors_in_words, on_the_cpu
 
 _PLATFORMS_WITH_FLOAT64 = ("cpu",)
 
@@ -29,7 +29,7 @@ def float64(*, prefers_cpu: bool = False) -> Iterator[None]:
 
     with (
         on_the_cpu() if prefers_cpu else contextlib.nullcontext(),
-        out_of_memory_in_words(),
+        errors_in_words(),
         jax.core.eval_context(),  # inside the user's jit, work on constants is done at once
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),

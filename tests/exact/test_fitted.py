@@ -380,6 +380,22 @@ def test_a_function_takes_its_value_on_the_bounds():
     assert (fit.lower, fit.lower_status) == (0, "at limit")
     fit = model_interval(two_shares, [0.5, 0.5], [2, 0], of=ratio)
     assert (fit.estimate, fit.upper, fit.upper_status) == (np.inf, np.inf, "unbounded")
+    with pytest.raises(ValueError, match="is infinite"):
+        fit.region(lambda p: p[0], ratio)
+
+
+@pytest.mark.parametrize(
+    ("x", "of", "p"), [(0, lambda p: 1 / p, 0.05), (17, lambda p: 1 / (1 - p), 0.95)]
+)
+def test_a_profile_leaves_a_pole_on_either_bound(x, of, p):
+    found = model_interval(share, 0.5, x, of=of).p_value("of", of(p))
+    assert_allclose(found, stats.chi2.sf(-2 * 17 * np.log(0.95), 1), 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::jconf.likelihood.LikelihoodWarning")
+def test_a_function_with_a_pole_on_an_edge_gets_no_ends_from_beyond_it():
+    fit = model_interval(three_shares, [0.3, 0.3], [2, 4, 0], of=lambda t: t[0] / (1 - t.sum()))
+    assert fit.upper_status == "not converged"
 
 
 def test_the_null_may_be_the_edge_of_a_function():

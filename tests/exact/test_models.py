@@ -386,6 +386,15 @@ def test_a_tie_at_zero_does_not_depend_on_the_other_cells():
     assert found.coverage.item() == pytest.approx(expected, abs=1e-12)
 
 
+def test_a_tie_at_zero_does_not_depend_on_the_units():
+    found = jconf.model_coverage(
+        lambda *given: [1e7 * end for end in within_a_tenth(*given)],
+        *(two_shares, {"a": 0.3, "b": [0.3, 0.3 + 1e-12]}, lambda theta: 1e7 * gap(theta)),
+    )
+    expected = chance_of(lambda x, y: abs(x - y) <= 1, *[stats.binom(10, 0.3)] * 2)
+    assert found.coverage[0, 0] == pytest.approx(expected, abs=1e-12)
+
+
 def test_a_small_difference_of_large_terms_ties():
     def within_a_hundredth(x, n, y, m, alpha):
         return x / n - y / m - 0.01, x / n - y / m + 0.01

@@ -13,6 +13,7 @@ X, N = np.array([0.0, 3, 7, 2]), np.array([5.0, 9, 7, 40])
 def in_place(x, n):
     before = x
     x += 2
+    x %= 5
     return x / n + before
 
 
@@ -27,14 +28,15 @@ def swallowing(x, n):
     "function",
     [
         lambda x, n: abs(x - 0.3 * n) ** 2 > stats.norm.isf(0.025) * np.sqrt(n),
-        lambda x, n: np.where((x > 0) & ~(x == n), special.betaincinv(x + 1, n, 0.1), -x),
+        lambda x, n: np.where((x > 0) & (x != n), special.betaincinv(x + 1, n, 0.1), -x),
         lambda x, n: np.clip(np.float64(2) * x // n, 0, np.maximum(x, 1)),
+        lambda x, n: (x > 1) + (n > 6),
         in_place,
     ],
 )
 def test_a_formula_gives_what_it_does_for_single_numbers(function):
     x = X.copy()
-    expected = [function(*pair) for pair in zip(X, N, strict=True)]
+    expected = [function(*pair) for pair in zip(X.tolist(), N.tolist(), strict=True)]
     np.testing.assert_array_equal(elementwise(function, [x, N]), expected)
     np.testing.assert_array_equal(x, X)
 
@@ -55,6 +57,7 @@ def test_a_formula_gives_what_it_does_for_single_numbers(function):
         lambda x, n: np.where(x > 1),
         lambda x, n: np.add(x, n, out=x),
         lambda x, n: True,
+        lambda x, n: x if isinstance(x, float) else n,
         swallowing,
     ],
 )

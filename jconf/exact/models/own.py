@@ -123,11 +123,11 @@ class OwnModel(Model):
     @classmethod
     def of(cls, model: Any, theta: Any, truth: Any, alpha: float) -> tuple["OwnModel", Grid]:
         thetas = Thetas.of(theta)
-        cells, layout = thetas.cells(model, truth, alpha)
+        cells, layout, terms = thetas.cells(model, truth, alpha)
         likely = [each[0] for each in cells.data(*map(example_of, cells.blocks))]
         # What is moved to 0 must be far below every other true value.
-        least = np.abs(cells.truth[cells.truth != 0]).min(initial=1.0)
-        widest = min(WIDEST, 10 ** float(np.floor(np.log10(least)) + 11))
+        least = np.abs(cells.truth[cells.truth != 0]).min(initial=1e200)
+        widest = 2 ** float(np.floor(np.log2(min(WIDEST * max(terms, 1), 1e14 * least))))
         design = OwnDesign(layout, tuple(map(np.shape, likely)), widest, tuple(likely))
         return cls(thetas, cells, design), tuple(map(np.arange, (*cells.shape, *design.parts)))
 

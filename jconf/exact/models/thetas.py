@@ -19,6 +19,7 @@ from jconf.simulation.truths import Points, check_thetas
 
 # Below so many, calling a model for each theta is quicker than tracing it.
 _FEWEST_TO_MAP = 1000
+_NUDGE = 1e-13
 _TAKEN = """interval parameter coverage miss_lower miss_upper expected_width joint_coverage power
 failed"""
 
@@ -57,13 +58,14 @@ class Thetas:
             f"{k}={v:.12g}" for k, v in zip(self.points.layout.labels, row, strict=True)
         )
 
-    def cells(self, model: Any, truth: Any, alpha: float) -> tuple[Cells, Layout]:
-        """And the layout of the truth."""
+    def cells(self, model: Any, truth: Any, alpha: float) -> tuple[Cells, Layout, float]:
+        """And the layout of the truth, and the size of the terms from which it is computed."""
         if not callable(model):
             raise ValueError(f"model must be a function of theta, got {model!r:.60}")
         with float64(), np.errstate(all="ignore"):
             blocks, arguments = taken_apart(self._blocks(model, alpha))
             values, layout = self._truths(truth)
+            terms = self._terms(truth, layout, -1).max() if callable(truth) else 0.0
         blocks = [*map(_rounded, blocks)]
         for block in blocks:
             for name, holds, rule in block.rules():
@@ -84,7 +86,7 @@ class Thetas:
         flat = Cells(
             tuple(blocks), arguments, values.T if layout.size > 1 else values[:, 0], self.shape
         )
-        return flat.changed(self._on_the_grid, self.shape), layout
+        return flat.changed(self._on_the_grid, self.shape), layout, float(np.nan_to_num(terms))
 
     def _on_the_grid(self, leaf: Floats) -> Floats:
         """With one place for each axis along which it does not change."""
@@ -137,17 +139,19 @@ class Thetas:
         if (is_nan := np.isnan(values).any(axis=1)).any():
             where = self.describe(np.unravel_index(is_nan.argmax(), self.shape))
             raise ValueError(f"truth must be a number at every theta, but is NaN at {where}")
-        self._clear_residues(values, lambda theta: layout.flatten(function(theta), np))
+        # It is 0 if the last digits of theta decide even its sign, as in 0.1·3 - 0.3.
+        sizes = abs(self.points.rows).max(axis=1, keepdims=True)
+        for cell in np.flatnonzero(((values != 0) & (abs(values) < TIE * sizes)).any(axis=1)):
+            values[cell, abs(values[cell]) < TIE * self._terms(function, layout, cell)] = 0
         return values, layout
 
-    def _clear_residues(self, values: Floats, truth: Any) -> None:
-        """A truth is 0 if the last digits of theta decide even its sign, as in 0.1·3 - 0.3."""
+    def _terms(self, truth: Any, parts: Layout, cell: int) -> Floats:
+        """For each part of the truth, the most that it changes for a relative change in theta."""
         layout, rows = self.points
-        is_tiny = (values != 0) & (abs(values) < TIE * abs(rows).max(axis=1, keepdims=True))
-        for cell in np.flatnonzero(is_tiny.any(axis=1)):
-            nudged = rows[cell] * (1 - TIE * np.eye(layout.size))
-            changes = np.array([truth(layout.unflatten(row)) for row in nudged]) - values[cell]
-            values[cell, is_tiny[cell] & (abs(changes).max(axis=0) > abs(values[cell]))] = 0
+        nudged = rows[cell] * (1 - _NUDGE * np.eye(layout.size + 1, layout.size))
+        with their_errors("truth", "truth(theta)"):
+            *others, own = (parts.flatten(truth(layout.unflatten(row)), np) for row in nudged)
+        return abs(np.array(others, float) - own).max(axis=0) / _NUDGE
 
 
 def _rounded(block: Any) -> Any:

@@ -134,12 +134,16 @@ def problem_of(model: Any, init: Any, counts: Any, batched: bool, **options: Any
     with np.errstate(all="ignore"):
         elsewhere = np.where(np.isnan(held), nudged(step_inside(start, box), box), held)
         _check_shares(model, layout.unflatten(elsewhere))
-    loglik = LogLikelihood(as_static(model, b""), not batched, ranges.may_be_left(box))
+    # Another function might have a pole on an edge, or no value beyond it.
+    of, passes_edges = options.get("of"), ranges.may_be_left(box)
+    if passes_edges and callable(of):
+        lines = straight_lines(
+            lambda t: Layout.of(value := of(t)).flatten(value, jnp), layout, held
+        )
+        passes_edges = len(lines[1]) > 0 and bool(np.isfinite(lines[0]).all())
+    loglik = LogLikelihood(as_static(model, b""), not batched, passes_edges)
     problem = check_problem(loglik, init, tuple(counts), batched=batched, **options)
-    if not ((request := problem.request).of and loglik.passes_edges):
-        return problem
-    lines = straight_lines(lambda t: request.results.flatten(options["of"](t), jnp), layout, held)
-    if not np.isfinite(lines[0].sum(axis=1)).any():
+    if not (passes_edges and (request := problem.request).of):
         return problem
     lower, upper = (side[request.places] for side in ranges.limits(*lines, box))
     limits = Box(np.maximum(lower, request.limits.lower), np.minimum(upper, request.limits.upper))

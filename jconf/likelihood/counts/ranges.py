@@ -96,14 +96,14 @@ class Ranges(NamedTuple):
         return not (is_kept & np.isfinite(self.slopes.sum(axis=1))).all()
 
     def limits(self, slopes: Floats, origins: Floats, box: Box) -> Box:
-        """The least and the greatest values of straight lines; infinite for other functions."""
+        """The least and the greatest values of other straight lines."""
         from scipy.optimize import linprog
 
         rows = np.vstack([-self.slopes, self.slopes])
         room = np.r_[self.origins, self.tops - self.origins]
         is_known = np.isfinite(rows.sum(axis=1) + room)
         found = np.full((2, len(origins)), [[-np.inf], [np.inf]])
-        for k in np.flatnonzero(np.isfinite(slopes.sum(axis=1) + origins)):
+        for k in range(len(origins)):
             for side, sign in enumerate((1, -1)):
                 best = linprog(sign * slopes[k], rows[is_known], room[is_known], bounds=np.c_[*box])
                 if best.success:

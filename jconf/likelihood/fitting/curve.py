@@ -66,8 +66,12 @@ def profile_of_fit(
 def _of_chunk(problem: Problem, data: Any, grid: Any, ends: Floats) -> tuple[Floats, Floats]:
     peak = problem.find_peak(data)
     estimate, se = peak.margins.estimate, peak.margins.se
-    estimate = np.where(np.isinf(estimate), peak.margins.centre, estimate)
     if grid is None:
+        # An infinite estimate is stood in for by a value some way beyond the one finite end.
+        end = np.where(np.isfinite(ends), ends, 0.0).sum(axis=-1, keepdims=True)
+        estimate = np.where(
+            np.isinf(estimate), end + 3 * np.sign(estimate) * size_of(end), estimate
+        )
         reach = np.where(np.isfinite(se), 3 * se, size_of(estimate)) * [-1, 1]
         reach = np.where(np.isfinite(ends) & (ends != estimate), 1.25 * (ends - estimate), reach)
         lowest, highest = problem.request.limits

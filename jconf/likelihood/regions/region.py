@@ -40,6 +40,10 @@ def region_of(problem: Problem, first: Any, second: Any, is_wald: bool, alpha: f
     peak, radius = best_peak(problem), -2 * math.log(alpha)
     if peak.status > Status.SINGULAR:
         raise ValueError(f"there is no region, since the fit is {Status(peak.status).words!r}")
+    for label in np.compress(np.isinf(peak.margins.estimate), labels):
+        raise ValueError(
+            f"the estimate of {label} is infinite; take a function that is finite there"
+        )
     model, sandwich, rough = problem.run(_covariances, (), problem.data, peak)
     if not _is_regular(rough):
         raise ValueError(

@@ -29,6 +29,7 @@ _MOST_STEPS = 50
 _EASY_STEPS, _EASY_GAIN = 6, 1.0
 _MOST_SOLVING_STEPS = 25
 _MOST_PIVOTS = 4
+_OFF_A_POLE = 1e-4  # widths
 
 
 class Profiled(NamedTuple):
@@ -99,6 +100,16 @@ class Profile(NamedTuple):
             point, ridge = xp.append(point, margin.centre), xp.append(ridge, 1.0)
         behind = point - xp.where(self.chosen, 1.0, ridge) * stride / 1e3
         return Trail(point, behind, behind)
+
+    def off_a_pole(self, trail: Trail) -> Trail:
+        """From a little inside the bounds, if the function is all but infinite on them."""
+        assert self.function is not None
+        xp, point, value = namespace(trail.base), trail.base[:-1], trail.base[-1]
+        below, above = point - self.domain.lower[:-1], self.domain.upper[:-1] - point
+        step = _OFF_A_POLE * xp.minimum(self.widths, below + above)
+        point = point + step * (1.0 * (below < step / 1e3) - (above < step / 1e3))
+        base = xp.append(point, self.function(point))
+        return select(xp.abs(base[-1]) < xp.abs(value) / 100, Trail(base, base, base), trail)
 
     def at(self, start: Array, skip: Array, most_steps: int = _MOST_STEPS) -> Profiled:
         """The profile where the quantity is as in `start`."""
@@ -238,9 +249,12 @@ def _solve(
         size = xp.abs(pick(best, pivot))
         step = xp.clip(step, -10 * size_of(size), 10 * size_of(size))
         # So short a step may be taken on trust, since it squares the error.
-        is_exact = is_better & (xp.abs(step) <= eps**0.5 * xp.minimum(size, width) + 4 * eps * size)
+        # Beside a pole on a bound, every step is short.
+        gap = pick(xp.minimum(best - domain.lower, domain.upper - best), pivot)
+        length = xp.where(xp.abs(step) > gap / 100 + 4 * eps * size, xp.inf, xp.abs(step))
+        is_exact = is_better & (length <= eps**0.5 * xp.minimum(size, width) + 4 * eps * size)
         was_near = is_near & ~is_better  # rounding allows no better
-        is_near = xp.where(is_better, xp.abs(step) <= eps**0.5 * (size + width), is_near)
+        is_near = xp.where(is_better, length <= eps**0.5 * (size + width), is_near)
         done = (
             is_exact
             | was_near

@@ -34,8 +34,9 @@ def follow(
     """The profile at `target`, reached in strides that are short enough not to lose the ridge."""
     xp = namespace(target)
     if profile.function is not None:  # the target may be the very edge of the values that it takes
-        back = pick(trail.base, profile.chosen) - target
-        target += _SHORT * (back + xp.sign(back) * xp.abs(target) / 1e3)
+        trail = profile.off_a_pole(trail)
+        back, size = pick(trail.base, profile.chosen) - target, xp.abs(target)
+        target = target + _SHORT * xp.sign(back) * (xp.minimum(xp.abs(back), 1 + size) + size / 1e3)
 
     def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
         trail, stride, _, strides, failures, done = state
