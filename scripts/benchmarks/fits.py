@@ -84,8 +84,8 @@ def loops(cases: slice = slice(None)) -> Iterator[Row]:
         ("200 lengths in a list, `batched`", "list", 200, plain),
     )[cases]:
         other = "jitted peer" if peer == jitted else "NumPy peer"
-        # A short run varies by a third, so it is the median of three in turn.
-        runs = [(timed(who, lengths), timed(other, lengths)) for _ in range(1 + 2 * (lengths == 1))]
+        # A short run varies by a third, so it is the median of five in turn.
+        runs = [(timed(who, lengths), timed(other, lengths)) for _ in range(1 + 4 * (lengths == 1))]
         (seconds, ends), (theirs, their_ends) = (
             sorted(r)[len(r) // 2] for r in zip(*runs, strict=True)
         )
