@@ -1,9 +1,5 @@
 """Exact coverage under a user's model, against what an expert would write in NumPy."""
 
-import statistics
-import subprocess
-import sys
-import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,7 +10,7 @@ from jax.scipy.special import ndtri
 from scipy import special, stats
 
 import jconf
-from benchmarks.timing import Row, agree, race
+from benchmarks.timing import Row, agree, in_a_new_process, race
 from jconf.families import Poisson
 
 SIGNALS, BACKGROUNDS = np.linspace(0.05, 20, 300), np.linspace(0.05, 20, 300)
@@ -30,6 +26,7 @@ def wald(on, off, alpha):
 grid = {"s": np.linspace(0, 10, 20), "b": np.linspace(0.1, 10, 20)}
 jconf.model_coverage(wald, lambda t: (Poisson(t["s"] + t["b"]), Poisson(2 * t["b"])), grid, "s")
 """
+IMPORTS = "import jax.numpy, xarray"
 LARGE = """
 import jax.numpy as jnp, jconf
 from jconf.families import Binomial
@@ -40,7 +37,6 @@ def wald(x, alpha):
 grid = dict.fromkeys("abc", [0.2, 0.4, 0.6, 0.8])
 jconf.model_coverage(wald, lambda t: Binomial(200, [*t.values()]), grid, lambda t: sum(t.values()))
 """
-PEAK = "\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)"
 
 
 def on_off(theta: Any) -> Any:
@@ -75,12 +71,6 @@ def masked_products(chances: Any) -> np.ndarray:
     )
 
 
-def _process(script: str) -> tuple[float, float]:
-    start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", script + PEAK], check=True, capture_output=True)
-    return time.perf_counter() - start, float(done.stdout)
-
-
 def run() -> Iterator[Row | str]:
     grid = {"s": SIGNALS, "b": BACKGROUNDS}
     case = "on/off counts, a user's JAX method, 300 × 300 cells"
@@ -92,8 +82,9 @@ def run() -> Iterator[Row | str]:
         yield Row(
             case, f"a masked product, with {name}", peer.warm, ours.warm, ours.first, difference
         )
-    small = statistics.median(_process(SMALL)[0] for _ in range(3))
-    yield f"On 20 × 20 cells, a new process takes {small:.2f} s."
-    yield "Three binomials of 200, at 64 theta, take {:.1f} s and {:.2f} GB.".format(
-        *_process(LARGE)
+    runs = [[in_a_new_process(each)[0] for each in (SMALL, IMPORTS)] for _ in range(7)]
+    small, imports = np.median(runs, axis=0)
+    yield f"On 20 × 20 cells, a new process takes {small:.2f} s, and its imports {imports:.2f} s."
+    yield "Three binomials of 200, at 64 theta, take {:.1f} s and {:.0f} MB.".format(
+        *in_a_new_process(LARGE)
     )

@@ -1,17 +1,14 @@
 """Coverage under a stopping rule with a look at every step, against the dense NumPy recursion."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 import jconf
-from benchmarks.timing import Row, agree, race
+from benchmarks.timing import Row, agree, in_a_new_process, race
 
 Z = stats.norm.isf(0.025)
 P = (np.arange(1000) + 0.5) / 1000
@@ -83,15 +80,8 @@ def two_arms(cap: int, p: Any) -> Any:
 
 
 def _in_a_new_process(case: str, call: str) -> str:
-    program = (
-        f"import resource; from benchmarks.stopping import *; {call};"
-        "used = resource.getrusage(resource.RUSAGE_SELF); print(sum(used[:2]), used.ru_maxrss)"
-    )
-    printed = subprocess.check_output(
-        [sys.executable, "-c", program], cwd=Path(__file__).parents[1]
-    )
-    seconds, kilobytes = map(float, printed.split())
-    return f"{case}: {seconds:.0f} CPU seconds and {kilobytes / 1e3:,.0f} MB, in a new process"
+    seconds, megabytes = in_a_new_process(f"from benchmarks.stopping import *; {call}")
+    return f"{case}: {seconds:.0f} s and {megabytes:,.0f} MB, in a new process"
 
 
 def run() -> Iterator[Row | str]:

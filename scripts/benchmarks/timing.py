@@ -1,8 +1,11 @@
 """Timing a public call against its peer."""
 
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
@@ -51,3 +54,16 @@ def agree(difference: float, tolerance: float, unit: str = "") -> str:
     if not difference <= tolerance:
         raise AssertionError(f"the answers differ by {difference:g}{unit}, over {tolerance:g}")
     return f"{difference:.2g}{unit}"
+
+
+def in_a_new_process(script: str) -> tuple[float, float]:
+    """Its seconds, and on Linux its peak megabytes. `ru_maxrss` would count the parent's too."""
+    peak = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    command = [
+        sys.executable,
+        "-c",
+        script + (peak if sys.platform == "linux" else "\nprint('nan')"),
+    ]
+    start = time.perf_counter()
+    printed = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+    return time.perf_counter() - start, float(printed) / 1e3
