@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from jconf.arguments.numbers import rounded_to
-from jconf.counts.design import LARGEST_COUNT, Design, residue
+from jconf.counts.design import LARGEST_COUNT, Design
 from jconf.counts.setting import Bounds, Setting
 from jconf.counts.traits import Rule
 from jconf.runtime.arrays import HOST, Array, namespace
@@ -48,7 +48,7 @@ class Proportion(Design):
 
     def snapped(self, data: Sequence[Array], lower: Array, upper: Array) -> Bounds:
         xp, (x, n) = namespace(lower, upper), data
-        reaches_0 = (x == 0) & (lower < residue(lower, xp.minimum(upper, 1.0), 1.0))
+        reaches_0 = (x == 0) & (lower < 8 * xp.finfo(lower.dtype).eps * xp.minimum(upper, 1.0))
         return xp.where(reaches_0, 0.0, lower), xp.where((x == n) & (upper > 1 - 1e-15), 1.0, upper)
 
     def bounds(self, kernel: Any, data: tuple[Array, ...], setting: Setting) -> Bounds:

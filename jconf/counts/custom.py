@@ -114,7 +114,8 @@ class UsersFunction(PlainSource):
         with np.errstate(all="ignore"):  # what matters is NaN in the result
             usage = f"f({', '.join(names)}, alpha)"
             bounds = _try_each_way(self._of_all(design), self.label, usage, request)
-            bounds[0], bounds[1] = design.snapped(arrays, *bounds)
+            for run in _runs(len(arrays[0])):
+                bounds[..., run] = design.snapped([a[run] for a in arrays], *bounds[..., run])
             return bounds
 
 
@@ -160,8 +161,12 @@ def _is_elementwise(way: Function, f: Function, request: _Request, bounds: Float
     """
     count = bounds.shape[-1]
     alone = [slice(i, i + 1) for i in {0, count // 2, count - 1}]
-    halves = [slice(-1, None, -2), slice(-2, None, -2)] if count > 3 else []
-    for part in alone + halves:
+    halves = [
+        slice(last, run.start - 1 if run.start else None, -2)
+        for run in _runs(count, 2 * _BATCH)
+        for last in range(max(run.start, run.stop - 2), run.stop)
+    ]
+    for part in alone + halves * (count > 3):
         again = np.concatenate(list(way(f, request.at(part))), axis=-1)
         first = bounds[..., part]
         if not (again == first).all() and not np.allclose(again, first, 1e-9, 0, equal_nan=True):
@@ -169,15 +174,18 @@ def _is_elementwise(way: Function, f: Function, request: _Request, bounds: Float
     return True
 
 
+def _runs(count: int, length: int = _BATCH) -> list[slice]:
+    """Short enough for the cache."""
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+
 def _proved(f: Function, request: _Request) -> Iterator[Floats]:
-    for start in range(0, len(request.data[0]), _BATCH):
-        part = request.at(slice(start, start + _BATCH))
+    for part in map(request.at, _runs(len(request.data[0]))):
         yield _checked(elementwise(f, part.data, request.alpha), len(part.data[0]), ())
 
 
 def _in_batches(f: Function, request: _Request, convert: Function = np.array) -> Iterator[Floats]:
-    for start in range(0, len(request.data[0]), _BATCH):
-        part = request.at(slice(start, start + _BATCH))
+    for part in map(request.at, _runs(len(request.data[0]))):
         yield _call_padded(f, part, [True] * len(part.data), convert)
 
 

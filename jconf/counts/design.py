@@ -99,17 +99,13 @@ class Design(abc.ABC):
         return self
 
 
-def residue(lower: Array, upper: Array, widest: Array) -> Array:
-    """What rounding can leave in a bound that is a centre less a margin.
+def without_residues(lower: Array, upper: Array, widest: Array) -> Bounds:
+    """With 0 for what rounding can leave in a bound that is a centre less a margin.
 
     A wider interval is not of that form: its other end, such as 1e20, stands for no bound at all.
     """
     xp, width = namespace(lower, upper), upper - lower
-    return xp.where(width <= widest, 8 * xp.finfo(width.dtype).eps * width, 0.0)
-
-
-def without_residues(lower: Array, upper: Array, widest: Array) -> Bounds:
-    xp, least = namespace(lower, upper), residue(lower, upper, widest)
+    least = xp.where(width <= widest, 8 * xp.finfo(width.dtype).eps * width, 0.0)
     return xp.where(abs(lower) < least, 0.0, lower), xp.where(abs(upper) < least, 0.0, upper)
 
 
