@@ -405,6 +405,13 @@ def test_a_small_difference_of_large_terms_ties():
     assert found.coverage.item() == pytest.approx(expected, abs=1e-11)
 
 
+def test_a_truth_may_be_defined_only_on_the_grid():
+    found = jconf.model_coverage(
+        lambda x, _: (x, x + 1), Poisson, [1, 2], {1: 0.5, 2: 1.5}.__getitem__
+    )
+    np.testing.assert_allclose(found.coverage[0], stats.poisson.pmf([0, 1], [1, 2]), atol=1e-12)
+
+
 def test_a_tiny_truth_is_not_taken_for_zero():
     found = jconf.model_coverage(
         lambda x, _: (1e-20 * x, 1.0), lambda t: Poisson(2 + t), [0, 2.5e-20], lambda t: t

@@ -151,8 +151,10 @@ def problem_of(model: Any, init: Any, counts: Any, batched: bool, **options: Any
 
 
 def _check_shares(model: Any, theta: Any) -> None:
-    with their_errors("model", "model(theta)"):
+    try:
         parts = [part for part in parts_of(model(theta)) if not hasattr(part, "logpmf")]
+    except Exception:  # as for a fit, that only means that the model does not hold there
+        return
     for block in as_blocks(parts, np, 0.5) if parts else ():
         if not adds_up(block):
             raise ValueError(
