@@ -145,7 +145,7 @@ class Thetas:
             values[cell, abs(values[cell]) < TIE * self._terms(function, layout, cell)] = 0
         return values, layout
 
-    def _terms(self, truth: Any, parts: Layout, cell: int) -> Floats:
+    def _terms(self, truth: Any, parts: Layout, cell: Any) -> Floats:
         """For each part of the truth, the most that it changes for a relative change in theta."""
         layout, rows = self.points
         nudged = rows[cell] * (1 - _NUDGE * np.eye(layout.size + 1, layout.size))
