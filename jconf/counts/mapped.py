@@ -71,8 +71,16 @@ class Mapped:
         columns = [column for array in arrays for column in array.reshape(len(array), -1).T]
         outputs = 2 * int(np.prod(self.design.parts))
         options = QUICK_TO_COMPILE if len(columns[0]) <= _FEW_OUTCOMES else ARITHMETIC
-        plan = {"lanes_on_a_cpu": 2048, "outputs": outputs, "options": options}
-        found = in_batches(DEVICE, _of_columns, (self,), columns, setting, **plan)  # type: ignore[arg-type]
+        found = in_batches(
+            DEVICE,
+            _of_columns,
+            (self,),
+            columns,
+            setting,
+            lanes_on_a_cpu=2048,
+            outputs=outputs,
+            options=options,
+        )
         return found.reshape(2, *self.design.parts, -1)
 
 

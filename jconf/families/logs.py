@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jconf.families.listed import Multinomial, Tabulated
+from jconf.families.listed import SHARES_ADD_UP, Multinomial, Tabulated
 from jconf.families.single import BetaBinomial, Binomial, Hypergeometric, NegativeBinomial, Poisson
 from jconf.runtime.arrays import Array, namespace
 
-_ADDS_UP = 1e-9
 # A maximum on an edge is too high by about the reciprocal of this.
 _STEEPNESS = 1e8
 _WITH_EDGES = Poisson, Binomial, Multinomial
@@ -37,7 +36,7 @@ def room_for(block: Any, x: Array | None) -> Iterator[Array]:
 def adds_up(block: Any) -> Array:
     if not isinstance(block, Multinomial | Tabulated):
         return True
-    return ~(abs(block.p.sum(axis=-1) - 1) > _ADDS_UP).any()
+    return ~(abs(block.p.sum(axis=-1) - 1) > SHARES_ADD_UP).any()
 
 
 def log_likelihood(block: Any, x: Array, is_whole: bool, passes_edges: bool = False) -> Array:

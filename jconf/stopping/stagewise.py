@@ -148,7 +148,7 @@ def _caps_for(rule: Rule, x: Floats, n: Floats) -> Any:
         require(name, count, count % 1 == 0, "be a whole number under a stopping rule")
     caps, at_looks = (
         n.astype(np.int64),
-        np.flatnonzero(np.isin(n, rule.given.looks_up_to(int(n.max())))),
+        np.flatnonzero(_are_among(n, rule.given.looks_up_to(int(n.max())))),
     )
     if len(at_looks):
         caps[at_looks[rule.stops(x[at_looks, None], n[at_looks, None])[:, 0]]] = n.max()

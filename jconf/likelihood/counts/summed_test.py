@@ -28,7 +28,7 @@ def just_inside(limit: Any, inward: float, scale: float) -> Any:
 
 
 class Reading(NamedTuple):
-    """At one value, for one observed outcome: its rank, and those of the likely outcomes."""
+    """At one value, for one observed outcome: the least rank that ties with it, and all others."""
 
     observed: float
     ranks: Floats

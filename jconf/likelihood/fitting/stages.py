@@ -41,12 +41,17 @@ def bound(
     bind: Callable[..., Objective], model: Model, setting: Setting, data: Any
 ) -> tuple[Objective, Quantities]:
     held, indices, box, clusters, sign = setting
-    # Unlike the log-likelihood, a function of the parameters is also asked about the bounds.
-    closed = Box(*np.nextafter(box, [[-np.inf], [np.inf]])) if namespace(*box).is_host else box
-    function = None if model.of is None else lambda index: bind(model.of, (index,), held, closed)
+    function = (
+        None if model.of is None else lambda index: bind(model.of, (index,), held, _closed(box))
+    )
     products = functools.partial(score_products, model, data, held, clusters)
     quantities = Quantities(indices, function, products if model.has_terms else None)
     return bind(model, data, held, box, sign), quantities
+
+
+def _closed(box: Box) -> Box:
+    """Unlike the log-likelihood, a function of the parameters is also asked about the bounds."""
+    return Box(*np.nextafter(box, [[-np.inf], [np.inf]])) if namespace(*box).is_host else box
 
 
 def in_jax(stage: Stage, model: Model, setting: Setting, data: Any, *arguments: Any) -> Any:

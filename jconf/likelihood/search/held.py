@@ -248,10 +248,10 @@ def _solve(
         best = xp.where(is_better, trial, best)
         size = xp.abs(pick(best, pivot))
         step = xp.clip(step, -10 * size_of(size), 10 * size_of(size))
-        # So short a step may be taken on trust, since it squares the error.
         # Beside a pole on a bound, every step is short.
         gap = pick(xp.minimum(best - domain.lower, domain.upper - best), pivot)
         length = xp.where(xp.abs(step) > gap / 100 + 4 * eps * size, xp.inf, xp.abs(step))
+        # So short a step may be taken on trust, since it squares the error.
         is_exact = is_better & (length <= eps**0.5 * xp.minimum(size, width) + 4 * eps * size)
         was_near = is_near & ~is_better  # rounding allows no better
         is_near = xp.where(is_better, length <= eps**0.5 * (size + width), is_near)

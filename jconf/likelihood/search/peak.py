@@ -145,20 +145,23 @@ def _placed(
         return margins._replace(
             centre=point[indices], estimate=estimate[indices], on_limit=on_limit[indices]
         )
-    centre, there = namespace(point).map(
+    centre, there, _ = namespace(point).map(
         lambda index: on_the_bounds(function(index), point, estimate), indices
     )
     return margins._replace(centre=centre, estimate=select(on_limit.any(), there, centre))
 
 
-def on_the_bounds(function: Objective, point: Array, bounds: Array) -> tuple[Array, Array]:
-    """A function at a point and on the bounds beside it, to which its slope leads if it is 0/0."""
+def on_the_bounds(function: Objective, point: Array, bounds: Array) -> tuple[Array, ...]:
+    """A function at a point and on the bounds beside it, to which its slope leads if it is 0/0.
+
+    Last comes the change that the slope alone would give.
+    """
     xp, way = namespace(point), bounds - point
     (near, exact), (rest, _) = function.along_each(
         xp.stack([point, bounds]), xp.stack([way, way]), 1
     )
     led = xp.where(xp.abs(near + rest) < epsilon(point) ** 0.4 * xp.abs(near), 0.0, near + rest)
-    return near, xp.where(xp.isnan(exact), led, exact)
+    return near, xp.where(xp.isnan(exact), led, exact), rest
 
 
 def summarize(peak: Peak) -> tuple[Array, Array, Array]:

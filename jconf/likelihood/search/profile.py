@@ -185,8 +185,7 @@ def _at_the_bounds(function: Objective, peak: Peak, outward: Array, end: End) ->
     touches = gaps < epsilon(point) ** 0.5
     moves = xp.where(is_open, ~touches & (gaps < _NEAR_A_BOUND), touches)
     bounds = xp.where(moves, nearest, point)
-    near, there = on_the_bounds(function, point, bounds)
-    straight = function.along(point, bounds - point, 1)[1]
+    near, there, straight = on_the_bounds(function, point, bounds)
     is_steep = is_open & (outward * (there - near) > 1.3 * xp.abs(straight))
     is_cut_off = ((end.status == Status.AT_LIMIT) | is_steep) & xp.isfinite(there)
     status = first_of(
